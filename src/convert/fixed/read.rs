@@ -1,0 +1,240 @@
+//! Readers: a block of pixels from memory, as unsigned words with the code in the high bits.
+
+use super::BLOCK;
+use super::arithmetic::RowChain;
+use super::layout::{Depth, Pairs, Shuffle};
+use crate::convert::kernels::{IntegerSimd, Words};
+
+/// How far ahead of a kernel memory is fetched, in bytes.
+pub const PREFETCH_DISTANCE: usize = 1024;
+
+/// `N` bytes at `at`, with those after them on their way into the cache.
+#[inline(always)]
+fn fetch<S: IntegerSimd, const N: usize>(simd: S, row: &[u8], at: usize) -> &[u8; N] {
+    for line in 0..N.div_ceil(64) {
+        simd.prefetch(row, at + PREFETCH_DISTANCE + 64 * line);
+    }
+    bytes(row, at)
+}
+
+#[inline(always)]
+pub fn bytes<const N: usize>(row: &[u8], at: usize) -> &[u8; N] {
+    row[at..at + N].try_into().expect("the range has that length")
+}
+
+/// The `index`th 16 bytes of each half of a block.
+#[inline(always)]
+fn piece<S: IntegerSimd, const N: usize>(simd: S, block: &[u8; N], index: usize) -> S::Words {
+    simd.load_halves(bytes(block, 16 * index), bytes(block, N / 2 + 16 * index))
+}
+
+/// Bytes to their even and odd ones.
+#[inline(always)]
+pub fn split<S: IntegerSimd>(simd: S, bytes: S::Words) -> [S::Words; 2] {
+    [bytes.shift_left(8), bytes & simd.splat_word(-256)]
+}
+
+/// Moves a 10-bit sample to the top of its word and clears what is not part of it.
+#[inline(always)]
+fn raise<S: IntegerSimd>(simd: S, words: S::Words, depth: Depth) -> S::Words {
+    words.shift_left(6 - depth.shift) & simd.splat_word(-64)
+}
+
+/// Reads two vectors for the block at pixel `x`: even and odd luma, or Cb and Cr.
+pub trait ReadPair<S: IntegerSimd>: Copy {
+    fn read(&self, simd: S, x: usize) -> [S::Words; 2];
+}
+
+/// A [`Pairs`] row with `STRIDE` bytes to a pair. `DEEP` samples are words.
+#[derive(Clone, Copy)]
+pub struct PairRow<'a, const STRIDE: usize, const DEEP: bool> {
+    pub row: &'a [u8],
+    pub layout: &'a Pairs,
+}
+
+impl<S: IntegerSimd> ReadPair<S> for PairRow<'_, 2, false> {
+    #[inline(always)]
+    fn read(&self, simd: S, x: usize) -> [S::Words; 2] {
+        let block = simd.load_words(fetch(simd, self.row, x));
+        let [first, second] = &self.layout.reading;
+        [block.shuffle(simd.load_words(first)), block.shuffle(simd.load_words(second))]
+    }
+}
+
+impl<S: IntegerSimd, const DEEP: bool> ReadPair<S> for PairRow<'_, 4, DEEP> {
+    #[inline(always)]
+    fn read(&self, simd: S, x: usize) -> [S::Words; 2] {
+        let block: &[u8; 64] = fetch(simd, self.row, 2 * x);
+        let order = simd.load_words(&self.layout.reading[0]);
+        let [first, second] =
+            piece(simd, block, 0).shuffle(order).zip::<8>(piece(simd, block, 1).shuffle(order));
+        if DEEP {
+            [raise(simd, first, self.layout.depth), raise(simd, second, self.layout.depth)]
+        } else {
+            [first, second]
+        }
+    }
+}
+
+/// Rows of Cb and of Cr.
+#[derive(Clone, Copy)]
+pub struct PlanarRows<'a, const DEEP: bool> {
+    pub rows: [&'a [u8]; 2],
+    pub depth: Depth,
+}
+
+impl<const DEEP: bool> PlanarRows<'_, DEEP> {
+    #[inline(always)]
+    fn read_one<S: IntegerSimd>(&self, simd: S, row: &[u8], x: usize) -> S::Words {
+        if DEEP {
+            raise(simd, simd.load_words(fetch(simd, row, x)), self.depth)
+        } else {
+            simd.load_widened(fetch(simd, row, x / 2)).shift_left(8)
+        }
+    }
+}
+
+impl<S: IntegerSimd, const DEEP: bool> ReadPair<S> for PlanarRows<'_, DEEP> {
+    #[inline(always)]
+    fn read(&self, simd: S, x: usize) -> [S::Words; 2] {
+        [self.read_one(simd, self.rows[0], x), self.read_one(simd, self.rows[1], x)]
+    }
+}
+
+/// The chroma of grey.
+#[derive(Clone, Copy)]
+pub struct Neutral;
+
+impl<S: IntegerSimd> ReadPair<S> for Neutral {
+    #[inline(always)]
+    fn read(&self, simd: S, _: usize) -> [S::Words; 2] {
+        [simd.splat_word(i16::MIN); 2]
+    }
+}
+
+/// The rows of a [`RowChain`], averaged.
+#[derive(Clone, Copy)]
+pub struct Blended<R> {
+    pub rows: [R; RowChain::MAX],
+    pub len: usize,
+}
+
+impl<S: IntegerSimd, R: ReadPair<S>> ReadPair<S> for Blended<R> {
+    #[inline(always)]
+    fn read(&self, simd: S, x: usize) -> [S::Words; 2] {
+        let mut sum = self.rows[0].read(simd, x);
+        for link in 1..RowChain::MAX {
+            if link >= self.len {
+                break;
+            }
+            let [cb, cr] = self.rows[link].read(simd, x);
+            sum = [sum[0].average(cb), sum[1].average(cr)];
+        }
+        sum
+    }
+}
+
+/// Brings a staged row of chroma words to the even and odd pixels of the block at `x`.
+#[inline(always)]
+pub fn upsample<S: IntegerSimd>(simd: S, row: &[u8], x: usize, siting: Siting) -> [S::Words; 2] {
+    let window: &[u8; BLOCK + 4] = bytes(row, BLOCK + x - 2);
+    let (own, right) = (simd.load_words(bytes(window, 2)), simd.load_words(bytes(window, 4)));
+    match siting {
+        Siting::Ignored => [own, own],
+        Siting::Left => [own, own.average(right)],
+        Siting::Middle => {
+            let left = simd.load_words(bytes(window, 0));
+            [own.average(left).average(own), own.average(right).average(own)]
+        }
+    }
+}
+
+/// Where a chroma sample lies between its two pixels.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Siting {
+    Ignored,
+    Left,
+    Middle,
+}
+
+/// Brings two staged lines of one component's bytes to the chroma samples of the block at `x`.
+#[inline(always)]
+pub fn downsample<S: IntegerSimd>(simd: S, lines: [&[u8]; 2], x: usize, siting: Siting) -> S::Words {
+    let (upper, lower): (&[u8; BLOCK + 1], &[u8; BLOCK + 1]) =
+        (bytes(lines[0], BLOCK + x - 1), bytes(lines[1], BLOCK + x - 1));
+    let [upper_even, upper_odd] = split(simd, simd.load_words(bytes(upper, 1)));
+    let [lower_even, lower_odd] = split(simd, simd.load_words(bytes(lower, 1)));
+    let mut odd = upper_odd.average(lower_odd);
+    if siting == Siting::Left {
+        let [upper_before, _] = split(simd, simd.load_words(bytes(upper, 0)));
+        let [lower_before, _] = split(simd, simd.load_words(bytes(lower, 0)));
+        odd = odd.average(upper_before.average(lower_before));
+    }
+    upper_even.average(lower_even).average(odd)
+}
+
+/// Reads a block as bytes: one vector for each component, and one for alpha.
+pub trait ReadBytes<S: IntegerSimd>: Copy {
+    fn read(&self, simd: S, x: usize) -> [S::Words; 4];
+}
+
+#[derive(Clone, Copy)]
+pub struct QuadRow<'a> {
+    pub row: &'a [u8],
+    pub order: &'a Shuffle,
+    pub has_alpha: bool,
+}
+
+impl<S: IntegerSimd> ReadBytes<S> for QuadRow<'_> {
+    #[inline(always)]
+    fn read(&self, simd: S, x: usize) -> [S::Words; 4] {
+        let (block, order): (&[u8; 128], _) = (fetch(simd, self.row, 4 * x), simd.load_words(self.order));
+        let [a, b] = piece(simd, block, 0).shuffle(order).zip::<4>(piece(simd, block, 1).shuffle(order));
+        let [c, d] = piece(simd, block, 2).shuffle(order).zip::<4>(piece(simd, block, 3).shuffle(order));
+        let ([first, second], [third, alpha]) = (a.zip::<8>(c), b.zip::<8>(d));
+        [first, second, third, alpha | simd.splat_word(if self.has_alpha { 0 } else { -1 })]
+    }
+}
+
+#[derive(Clone, Copy)]
+pub struct TripleRow<'a> {
+    pub row: &'a [u8],
+    /// For each component, what it takes from each third of the block.
+    pub orders: &'a [[Shuffle; 3]; 3],
+}
+
+/// Three vectors shuffled into one.
+#[inline(always)]
+pub fn weave<S: IntegerSimd>(simd: S, vectors: [S::Words; 3], orders: &[Shuffle; 3]) -> S::Words {
+    vectors[0].shuffle(simd.load_words(&orders[0]))
+        | vectors[1].shuffle(simd.load_words(&orders[1]))
+        | vectors[2].shuffle(simd.load_words(&orders[2]))
+}
+
+impl<S: IntegerSimd> ReadBytes<S> for TripleRow<'_> {
+    #[inline(always)]
+    fn read(&self, simd: S, x: usize) -> [S::Words; 4] {
+        let block: &[u8; 96] = fetch(simd, self.row, 3 * x);
+        let thirds = [piece(simd, block, 0), piece(simd, block, 1), piece(simd, block, 2)];
+        let [first, second, third] = self.orders;
+        [
+            weave(simd, thirds, first),
+            weave(simd, thirds, second),
+            weave(simd, thirds, third),
+            simd.splat_word(-1),
+        ]
+    }
+}
+
+impl<S: IntegerSimd> ReadBytes<S> for [&[u8]; 3] {
+    #[inline(always)]
+    fn read(&self, simd: S, x: usize) -> [S::Words; 4] {
+        let [first, second, third] = self;
+        [
+            simd.load_words(fetch(simd, first, x)),
+            simd.load_words(fetch(simd, second, x)),
+            simd.load_words(fetch(simd, third, x)),
+            simd.splat_word(-1),
+        ]
+    }
+}

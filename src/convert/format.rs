@@ -1,0 +1,261 @@
+//! Pixel formats, each one row of a table.
+
+use super::frame::PlaneShape;
+use crate::color::Family;
+
+#[cfg(target_endian = "big")]
+compile_error!("the format table describes GStreamer's native-endian formats as little-endian");
+
+/// Index of alpha among a format's fields, after Y', Cb, Cr or R', G', B'.
+pub const ALPHA: usize = 3;
+
+/// Where a component is: its rows are little-endian words, one a sample.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Field {
+    pub plane: usize,
+    pub word_bytes: usize,
+    pub shift: u32,
+    pub bits: u32,
+}
+
+impl Field {
+    pub fn max_code(self) -> u32 {
+        (1 << self.bits) - 1
+    }
+}
+
+/// How a row is stored, when not as the plain words that its fields describe.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Coding {
+    Words,
+    /// 32-bit words without their last byte.
+    Triples,
+    BigEndian16,
+    /// 16-bit samples of 10 bits, three to 32 bits.
+    V210,
+    /// One byte that selects a 32-bit word from plane 1.
+    Palette,
+}
+
+#[derive(PartialEq, Eq)]
+pub struct PixelFormat {
+    /// GStreamer's name for it.
+    pub name: &'static str,
+    pub family: Family,
+    /// Pixels to a chroma sample, across and down.
+    pub subsampling: [usize; 2],
+    pub coding: Coding,
+    pub fields: [Option<Field>; 4],
+}
+
+impl std::fmt::Debug for PixelFormat {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        f.write_str(self.name)
+    }
+}
+
+impl PixelFormat {
+    pub fn named(name: &str) -> Option<&'static Self> {
+        FORMATS.iter().find(|format| format.name == name)
+    }
+
+    pub fn has_alpha(&self) -> bool {
+        self.fields[ALPHA].is_some()
+    }
+
+    pub fn is_writable(&self) -> bool {
+        self.coding != Coding::Palette
+    }
+
+    pub fn is_subsampled(&self) -> bool {
+        self.subsampling != [1, 1]
+    }
+
+    /// Bits of the shallowest colour component.
+    pub fn depth(&self) -> u32 {
+        self.fields[..ALPHA].iter().flatten().map(|field| field.bits).min().unwrap_or(0)
+    }
+
+    pub fn subsampling_of(&self, component: usize) -> [usize; 2] {
+        if matches!(component, 1 | 2) { self.subsampling } else { [1, 1] }
+    }
+
+    /// The components that `plane` holds.
+    pub fn fields_in(&self, plane: usize) -> impl Iterator<Item = (usize, Field)> {
+        let fields = self.fields.into_iter().enumerate();
+        fields.filter_map(move |(component, field)| Some((component, field.filter(|f| f.plane == plane)?)))
+    }
+
+    /// Picture lines to a row of `plane`.
+    pub fn lines_per_row(&self, plane: usize) -> usize {
+        self.fields_in(plane).next().map_or(1, |(component, _)| self.subsampling_of(component)[1])
+    }
+
+    /// Bytes of a row of `plane` as plain words.
+    pub fn word_row_bytes(&self, plane: usize, width: usize) -> usize {
+        let width = if self.coding == Coding::V210 { width.next_multiple_of(6) } else { width };
+        self.fields_in(plane)
+            .map(|(component, field)| width.div_ceil(self.subsampling_of(component)[0]) * field.word_bytes)
+            .max()
+            .unwrap_or(0)
+    }
+
+    /// What `plane` must hold; empty for a plane that the format does not have.
+    pub fn plane_shape(&self, plane: usize, width: usize, height: usize) -> PlaneShape {
+        let words = self.word_row_bytes(plane, width);
+        let row_bytes = match self.coding {
+            Coding::Palette if plane == 1 => return PlaneShape { row_bytes: 256 * 4, rows: 1 },
+            Coding::Words | Coding::BigEndian16 => words,
+            Coding::Triples => words / 4 * 3,
+            Coding::V210 => words / 6 * 4,
+            Coding::Palette => words / 4,
+        };
+        let rows = if words == 0 { 0 } else { height.div_ceil(self.lines_per_row(plane)) };
+        PlaneShape { row_bytes, rows }
+    }
+
+    const fn new(
+        name: &'static str,
+        family: Family,
+        subsampling: [usize; 2],
+        color: [Option<Field>; 3],
+    ) -> Self {
+        Self {
+            name,
+            family,
+            subsampling,
+            coding: Coding::Words,
+            fields: [color[0], color[1], color[2], None],
+        }
+    }
+
+    const fn alpha(mut self, alpha: Option<Field>) -> Self {
+        self.fields[ALPHA] = alpha;
+        self
+    }
+
+    const fn coded(mut self, coding: Coding) -> Self {
+        self.coding = coding;
+        self
+    }
+}
+
+const fn field(plane: usize, word_bytes: usize, shift: u32, bits: u32) -> Option<Field> {
+    Some(Field { plane, word_bytes, shift, bits })
+}
+
+/// A plane to itself, with the sample in the low bits.
+const fn own_plane(plane: usize, bits: u32) -> Option<Field> {
+    field(plane, bits.div_ceil(8) as usize, 0, bits)
+}
+
+const fn planar([a, b, c]: [usize; 3], bits: u32) -> [Option<Field>; 3] {
+    [own_plane(a, bits), own_plane(b, bits), own_plane(c, bits)]
+}
+
+/// Luma, then a plane of chroma pairs in which Cb has the index `cb`. Samples are in the high bits.
+const fn semi_planar(cb: u32, bits: u32) -> [Option<Field>; 3] {
+    let size = bits.next_multiple_of(8);
+    let (bytes, unused) = (size as usize / 8, size - bits);
+    [
+        field(0, bytes, unused, bits),
+        field(1, 2 * bytes, cb * size + unused, bits),
+        field(1, 2 * bytes, (1 - cb) * size + unused, bits),
+    ]
+}
+
+/// One word a pixel.
+const fn packed(word_bytes: usize, [a, b, c]: [u32; 3], bits: u32) -> [Option<Field>; 3] {
+    [field(0, word_bytes, a, bits), field(0, word_bytes, b, bits), field(0, word_bytes, c, bits)]
+}
+
+const fn packed_565([r, g, b]: [u32; 3]) -> [Option<Field>; 3] {
+    [field(0, 2, r, 5), field(0, 2, g, 6), field(0, 2, b, 5)]
+}
+
+/// One word for two pixels; luma is in both halves.
+const fn packed_422(word_bytes: usize, [y, cb, cr]: [u32; 3], bits: u32) -> [Option<Field>; 3] {
+    [field(0, word_bytes / 2, y, bits), field(0, word_bytes, cb, bits), field(0, word_bytes, cr, bits)]
+}
+
+const fn ycbcr(name: &'static str, subsampling: [usize; 2], color: [Option<Field>; 3]) -> PixelFormat {
+    PixelFormat::new(name, Family::Ycbcr, subsampling, color)
+}
+
+const fn rgb(name: &'static str, color: [Option<Field>; 3]) -> PixelFormat {
+    PixelFormat::new(name, Family::Rgb, S444, color)
+}
+
+const fn grey(name: &'static str, bits: u32) -> PixelFormat {
+    PixelFormat::new(name, Family::Grey, S444, [own_plane(0, bits), None, None])
+}
+
+const S444: [usize; 2] = [1, 1];
+const S422: [usize; 2] = [2, 1];
+const S420: [usize; 2] = [2, 2];
+const S411: [usize; 2] = [4, 1];
+const S410: [usize; 2] = [4, 4];
+
+/// Commonest first: among formats that lose nothing, the earlier is chosen.
+pub static FORMATS: &[PixelFormat] = &[
+    ycbcr("NV12", S420, semi_planar(0, 8)),
+    ycbcr("I420", S420, planar([0, 1, 2], 8)),
+    ycbcr("YUY2", S422, packed_422(4, [0, 8, 24], 8)),
+    ycbcr("UYVY", S422, packed_422(4, [8, 0, 16], 8)),
+    ycbcr("YVYU", S422, packed_422(4, [0, 24, 8], 8)),
+    ycbcr("VYUY", S422, packed_422(4, [8, 16, 0], 8)),
+    ycbcr("NV21", S420, semi_planar(1, 8)),
+    ycbcr("NV16", S422, semi_planar(0, 8)),
+    ycbcr("NV61", S422, semi_planar(1, 8)),
+    ycbcr("YV12", S420, planar([0, 2, 1], 8)),
+    ycbcr("Y42B", S422, planar([0, 1, 2], 8)),
+    ycbcr("Y444", S444, planar([0, 1, 2], 8)),
+    ycbcr("NV24", S444, semi_planar(0, 8)),
+    ycbcr("Y41B", S411, planar([0, 1, 2], 8)),
+    ycbcr("YUV9", S410, planar([0, 1, 2], 8)),
+    ycbcr("YVU9", S410, planar([0, 2, 1], 8)),
+    ycbcr("v308", S444, packed(4, [0, 8, 16], 8)).coded(Coding::Triples),
+    ycbcr("AYUV", S444, packed(4, [8, 16, 24], 8)).alpha(field(0, 4, 0, 8)),
+    ycbcr("VUYA", S444, packed(4, [16, 8, 0], 8)).alpha(field(0, 4, 24, 8)),
+    ycbcr("A420", S420, planar([0, 1, 2], 8)).alpha(own_plane(3, 8)),
+    ycbcr("P010_10LE", S420, semi_planar(0, 10)),
+    ycbcr("P012_LE", S420, semi_planar(0, 12)),
+    ycbcr("P016_LE", S420, semi_planar(0, 16)),
+    ycbcr("I420_10LE", S420, planar([0, 1, 2], 10)),
+    ycbcr("I422_10LE", S422, planar([0, 1, 2], 10)),
+    ycbcr("Y444_10LE", S444, planar([0, 1, 2], 10)),
+    ycbcr("I420_12LE", S420, planar([0, 1, 2], 12)),
+    ycbcr("I422_12LE", S422, planar([0, 1, 2], 12)),
+    ycbcr("Y444_12LE", S444, planar([0, 1, 2], 12)),
+    ycbcr("Y444_16LE", S444, planar([0, 1, 2], 16)),
+    ycbcr("Y210", S422, packed_422(8, [6, 22, 54], 10)),
+    ycbcr("v210", S422, packed_422(8, [16, 0, 32], 10)).coded(Coding::V210),
+    ycbcr("Y410", S444, packed(4, [10, 0, 20], 10)).alpha(field(0, 4, 30, 2)),
+    ycbcr("AYUV64", S444, packed(8, [16, 32, 48], 16)).alpha(field(0, 8, 0, 16)),
+    rgb("BGRx", packed(4, [16, 8, 0], 8)),
+    rgb("RGBx", packed(4, [0, 8, 16], 8)),
+    rgb("xRGB", packed(4, [8, 16, 24], 8)),
+    rgb("xBGR", packed(4, [24, 16, 8], 8)),
+    rgb("BGRA", packed(4, [16, 8, 0], 8)).alpha(field(0, 4, 24, 8)),
+    rgb("RGBA", packed(4, [0, 8, 16], 8)).alpha(field(0, 4, 24, 8)),
+    rgb("ARGB", packed(4, [8, 16, 24], 8)).alpha(field(0, 4, 0, 8)),
+    rgb("ABGR", packed(4, [24, 16, 8], 8)).alpha(field(0, 4, 0, 8)),
+    rgb("RGB", packed(4, [0, 8, 16], 8)).coded(Coding::Triples),
+    rgb("BGR", packed(4, [16, 8, 0], 8)).coded(Coding::Triples),
+    rgb("GBR", planar([2, 0, 1], 8)),
+    rgb("GBRA", planar([2, 0, 1], 8)).alpha(own_plane(3, 8)),
+    rgb("GBR_10LE", planar([2, 0, 1], 10)),
+    rgb("GBR_12LE", planar([2, 0, 1], 12)),
+    rgb("RGB10A2_LE", packed(4, [0, 10, 20], 10)).alpha(field(0, 4, 30, 2)),
+    rgb("BGR10A2_LE", packed(4, [20, 10, 0], 10)).alpha(field(0, 4, 30, 2)),
+    rgb("ARGB64", packed(8, [16, 32, 48], 16)).alpha(field(0, 8, 0, 16)),
+    rgb("RGBA64_LE", packed(8, [0, 16, 32], 16)).alpha(field(0, 8, 48, 16)),
+    rgb("RGB16", packed_565([11, 5, 0])),
+    rgb("BGR16", packed_565([0, 5, 11])),
+    rgb("RGB15", packed(2, [10, 5, 0], 5)),
+    rgb("BGR15", packed(2, [0, 5, 10], 5)),
+    rgb("RGB8P", packed(4, [16, 8, 0], 8)).alpha(field(0, 4, 24, 8)).coded(Coding::Palette),
+    grey("GRAY8", 8),
+    grey("GRAY16_LE", 16),
+    grey("GRAY16_BE", 16).coded(Coding::BigEndian16),
+];

@@ -1,0 +1,259 @@
+//! AVX2 with FMA.
+//!
+//! An [`Avx2`] exists only once the CPU has been seen to have both, and a vector can only be made
+//! from one. So any method that has either may use those instructions.
+#![allow(unsafe_code)]
+
+use std::arch::x86_64::*;
+use std::ops::{Add, BitAnd, BitOr, BitXor, Div, Mul, Sub};
+
+use super::{Floats, IntegerSimd, Simd, Words};
+
+/// Calls intrinsics that work on registers alone.
+macro_rules! registers {
+    ($body:expr) => {
+        // SAFETY: the caller holds a token or a vector, so the CPU has AVX2 and FMA.
+        unsafe { $body }
+    };
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Avx2(());
+
+/// Four registers, so that four chains of multiply-adds hide each other's latency.
+#[derive(Clone, Copy)]
+pub struct Avx2Floats([__m256; 4]);
+
+#[derive(Clone, Copy)]
+pub struct Avx2Words(__m256i);
+
+impl Avx2 {
+    pub const NAME: &str = "AVX2";
+
+    pub fn detect() -> Option<Self> {
+        (is_x86_feature_detected!("avx2") && is_x86_feature_detected!("fma")).then_some(Self(()))
+    }
+}
+
+impl Simd for Avx2 {
+    type Floats = Avx2Floats;
+    const LANES: usize = 32;
+
+    #[inline(always)]
+    fn vectorize<R>(self, kernel: impl FnOnce() -> R) -> R {
+        #[target_feature(enable = "avx2,fma")]
+        #[inline(never)]
+        fn with_avx2<R>(kernel: impl FnOnce() -> R) -> R {
+            kernel()
+        }
+        // SAFETY: `self` proves that the CPU has both features.
+        unsafe { with_avx2(kernel) }
+    }
+
+    #[inline(always)]
+    fn splat(self, value: f32) -> Avx2Floats {
+        Avx2Floats([registers!(_mm256_set1_ps(value)); 4])
+    }
+
+    #[inline(always)]
+    fn load(self, values: &[f32]) -> Avx2Floats {
+        let values = &values[..32];
+        // SAFETY: `values` has 8 floats for each of the 4 registers, and `self` proves AVX2.
+        unsafe { each!(Avx2Floats, |i| _mm256_loadu_ps(values.as_ptr().add(8 * i))) }
+    }
+
+    #[inline(always)]
+    fn prefetch(self, bytes: &[u8], ahead: usize) {
+        // SAFETY: a prefetch never faults, whatever the address.
+        unsafe { _mm_prefetch::<_MM_HINT_T0>(bytes.as_ptr().wrapping_add(ahead).cast()) }
+    }
+}
+
+macro_rules! float_operators {
+    ($($operator:ident $method:ident $intrinsic:ident,)*) => {$(
+        impl $operator for Avx2Floats {
+            type Output = Self;
+
+            #[inline(always)]
+            fn $method(self, other: Self) -> Self {
+                registers!(each!(Self, |i| $intrinsic(self.0[i], other.0[i])))
+            }
+        }
+    )*};
+}
+
+float_operators! {
+    Add add _mm256_add_ps,
+    Sub sub _mm256_sub_ps,
+    Mul mul _mm256_mul_ps,
+    Div div _mm256_div_ps,
+}
+
+impl Floats for Avx2Floats {
+    #[inline(always)]
+    fn store(self, values: &mut [f32]) {
+        let values = &mut values[..32];
+        for (index, register) in self.0.into_iter().enumerate() {
+            // SAFETY: `values` has 8 floats for each of the 4 registers, and `self` proves AVX2.
+            unsafe { _mm256_storeu_ps(values.as_mut_ptr().add(8 * index), register) }
+        }
+    }
+
+    #[inline(always)]
+    fn mul_add(self, factor: Self, addend: Self) -> Self {
+        registers!(each!(Self, |i| _mm256_fmadd_ps(self.0[i], factor.0[i], addend.0[i])))
+    }
+
+    #[inline(always)]
+    fn min(self, other: Self) -> Self {
+        registers!(each!(Self, |i| _mm256_min_ps(self.0[i], other.0[i])))
+    }
+
+    #[inline(always)]
+    fn max(self, other: Self) -> Self {
+        registers!(each!(Self, |i| _mm256_max_ps(self.0[i], other.0[i])))
+    }
+
+    #[inline(always)]
+    fn abs(self) -> Self {
+        registers!(each!(Self, |i| _mm256_andnot_ps(_mm256_set1_ps(-0.0), self.0[i])))
+    }
+
+    #[inline(always)]
+    fn sqrt(self) -> Self {
+        registers!(each!(Self, |i| _mm256_sqrt_ps(self.0[i])))
+    }
+
+    #[inline(always)]
+    fn flip_sign(self, sign: Self) -> Self {
+        registers!(each!(Self, |i| _mm256_xor_ps(self.0[i], _mm256_and_ps(sign.0[i], _mm256_set1_ps(-0.0)))))
+    }
+
+    #[inline(always)]
+    fn select_below(self, limit: Self, below: Self, otherwise: Self) -> Self {
+        registers!(each!(Self, |i| {
+            _mm256_blendv_ps(otherwise.0[i], below.0[i], _mm256_cmp_ps::<_CMP_LT_OQ>(self.0[i], limit.0[i]))
+        }))
+    }
+
+    #[inline(always)]
+    fn split(self) -> (Self, Self) {
+        let exponent = registers!(each!(Self, |i| {
+            let biased = _mm256_srli_epi32::<23>(_mm256_castps_si256(self.0[i]));
+            _mm256_cvtepi32_ps(_mm256_sub_epi32(biased, _mm256_set1_epi32(127)))
+        }));
+        let mantissa = registers!(each!(Self, |i| {
+            let fraction = _mm256_and_ps(self.0[i], _mm256_castsi256_ps(_mm256_set1_epi32(0x007f_ffff)));
+            _mm256_or_ps(fraction, _mm256_set1_ps(1.0))
+        }));
+        (exponent, mantissa)
+    }
+
+    #[inline(always)]
+    fn low_bits_as_exponent(self) -> Self {
+        registers!(each!(Self, |i| _mm256_castsi256_ps(_mm256_slli_epi32::<23>(_mm256_castps_si256(
+            self.0[i]
+        )))))
+    }
+}
+
+impl IntegerSimd for Avx2 {
+    type Words = Avx2Words;
+
+    #[inline(always)]
+    fn load_words(self, bytes: &[u8; 32]) -> Avx2Words {
+        Avx2Words(bytemuck::cast(*bytes))
+    }
+
+    #[inline(always)]
+    fn load_halves(self, low: &[u8; 16], high: &[u8; 16]) -> Avx2Words {
+        Avx2Words(registers!(_mm256_set_m128i(bytemuck::cast(*high), bytemuck::cast(*low))))
+    }
+
+    #[inline(always)]
+    fn load_widened(self, bytes: &[u8; 16]) -> Avx2Words {
+        Avx2Words(registers!(_mm256_cvtepu8_epi16(bytemuck::cast(*bytes))))
+    }
+
+    #[inline(always)]
+    fn splat_word(self, value: i16) -> Avx2Words {
+        Avx2Words(registers!(_mm256_set1_epi16(value)))
+    }
+}
+
+macro_rules! word_methods {
+    ($($method:ident $intrinsic:ident,)*) => {$(
+        #[inline(always)]
+        fn $method(self, other: Self) -> Self {
+            Self(registers!($intrinsic(self.0, other.0)))
+        }
+    )*};
+}
+
+impl BitAnd for Avx2Words {
+    type Output = Self;
+    word_methods!(bitand _mm256_and_si256,);
+}
+
+impl BitOr for Avx2Words {
+    type Output = Self;
+    word_methods!(bitor _mm256_or_si256,);
+}
+
+impl BitXor for Avx2Words {
+    type Output = Self;
+    word_methods!(bitxor _mm256_xor_si256,);
+}
+
+impl Words for Avx2Words {
+    word_methods! {
+        add _mm256_adds_epi16,
+        average _mm256_avg_epu16,
+        scale _mm256_mulhrs_epi16,
+        narrow _mm256_packus_epi16,
+        shuffle _mm256_shuffle_epi8,
+    }
+
+    #[inline(always)]
+    fn store(self, bytes: &mut [u8; 32]) {
+        *bytes = bytemuck::cast(self.0);
+    }
+
+    #[inline(always)]
+    fn store_halves(self, low: &mut [u8; 16], high: &mut [u8; 16]) {
+        *low = bytemuck::cast(registers!(_mm256_castsi256_si128(self.0)));
+        *high = bytemuck::cast(registers!(_mm256_extracti128_si256::<1>(self.0)));
+    }
+
+    #[inline(always)]
+    fn shift_left(self, bits: i32) -> Self {
+        Self(registers!(_mm256_sll_epi16(self.0, _mm_cvtsi32_si128(bits))))
+    }
+
+    #[inline(always)]
+    fn shift_right(self, bits: i32) -> Self {
+        Self(registers!(_mm256_sra_epi16(self.0, _mm_cvtsi32_si128(bits))))
+    }
+
+    #[inline(always)]
+    fn clamp(self, low: Self, high: Self) -> Self {
+        Self(registers!(_mm256_min_epi16(_mm256_max_epi16(self.0, low.0), high.0)))
+    }
+
+    #[inline(always)]
+    fn zip<const BYTES: usize>(self, other: Self) -> [Self; 2] {
+        let (a, b) = (self.0, other.0);
+        let (first, second) = registers!(match BYTES {
+            1 => (_mm256_unpacklo_epi8(a, b), _mm256_unpackhi_epi8(a, b)),
+            2 => (_mm256_unpacklo_epi16(a, b), _mm256_unpackhi_epi16(a, b)),
+            4 => (_mm256_unpacklo_epi32(a, b), _mm256_unpackhi_epi32(a, b)),
+            _ => (_mm256_unpacklo_epi64(a, b), _mm256_unpackhi_epi64(a, b)),
+        });
+        [Self(first), Self(second)]
+    }
+
+    #[inline(always)]
+    fn swap_middle(self) -> Self {
+        Self(registers!(_mm256_permute4x64_epi64::<0b11_01_10_00>(self.0)))
+    }
+}

@@ -1,0 +1,184 @@
+//! The instruction sets. Kernels are written once against these traits; each tier supplies the
+//! vector operations, and is the only place where they are `unsafe`.
+
+/// Builds a vector of four registers from one expression, in which `$index` is each register's.
+#[cfg(any(target_arch = "x86_64", target_arch = "aarch64"))]
+macro_rules! each {
+    ($vector:ident, |$index:ident| $body:expr) => {
+        $vector([each!(0 $index $body), each!(1 $index $body), each!(2 $index $body), each!(3 $index $body)])
+    };
+    ($value:literal $index:ident $body:expr) => {{
+        let $index: usize = $value;
+        $body
+    }};
+}
+
+#[cfg(target_arch = "x86_64")]
+mod avx2;
+#[cfg(target_arch = "aarch64")]
+mod neon;
+mod portable;
+
+use std::fmt;
+use std::ops::{Add, BitAnd, BitOr, BitXor, Div, Mul, Sub};
+
+#[cfg(target_arch = "x86_64")]
+use avx2::Avx2 as Native;
+#[cfg(target_arch = "aarch64")]
+use neon::Neon as Native;
+use portable::Portable;
+
+/// A multiple of every tier's [`Simd::LANES`]. Rows of floats are padded to it.
+pub const MAX_LANES: usize = 32;
+
+/// Proof that the CPU has an instruction set, and the way to make its vectors.
+pub trait Simd: Copy {
+    type Floats: Floats;
+    const LANES: usize;
+
+    /// Calls `kernel` compiled for this instruction set. That only holds for code that is inlined
+    /// into it, so the closure and all that it calls are `#[inline(always)]`.
+    fn vectorize<R>(self, kernel: impl FnOnce() -> R) -> R;
+    fn splat(self, value: f32) -> Self::Floats;
+    /// The first [`Self::LANES`] values.
+    fn load(self, values: &[f32]) -> Self::Floats;
+    /// Hints that the cache line `ahead` bytes into `bytes`, or beyond them, is needed soon.
+    fn prefetch(self, bytes: &[u8], ahead: usize);
+}
+
+pub trait Floats:
+    Copy + Add<Output = Self> + Sub<Output = Self> + Mul<Output = Self> + Div<Output = Self>
+{
+    fn store(self, values: &mut [f32]);
+    /// `self * factor + addend`, fused where that is fast.
+    fn mul_add(self, factor: Self, addend: Self) -> Self;
+    fn min(self, other: Self) -> Self;
+    fn max(self, other: Self) -> Self;
+    fn abs(self) -> Self;
+    fn sqrt(self) -> Self;
+    /// Negated where `sign` is negative.
+    fn flip_sign(self, sign: Self) -> Self;
+    /// `below` where `self < limit`, else `otherwise`.
+    fn select_below(self, limit: Self, below: Self, otherwise: Self) -> Self;
+    /// The exponent and the mantissa (1..2) of a positive normal number.
+    fn split(self) -> (Self, Self);
+    /// The number whose biased exponent is the low bits of `self`.
+    fn low_bits_as_exponent(self) -> Self;
+}
+
+/// An instruction set with the 16-bit operations of the fixed-point engine.
+pub trait IntegerSimd: Simd {
+    type Words: Words;
+
+    fn load_words(self, bytes: &[u8; 32]) -> Self::Words;
+    fn load_halves(self, low: &[u8; 16], high: &[u8; 16]) -> Self::Words;
+    /// Each byte becomes a word.
+    fn load_widened(self, bytes: &[u8; 16]) -> Self::Words;
+    fn splat_word(self, value: i16) -> Self::Words;
+}
+
+/// 32 bytes, or 16 words. As in AVX2, whatever moves data does so within each 16-byte half, which
+/// makes a half one NEON register.
+pub trait Words: Copy + BitAnd<Output = Self> + BitOr<Output = Self> + BitXor<Output = Self> {
+    fn store(self, bytes: &mut [u8; 32]);
+    fn store_halves(self, low: &mut [u8; 16], high: &mut [u8; 16]);
+    fn shift_left(self, bits: i32) -> Self;
+    /// Keeps the sign.
+    fn shift_right(self, bits: i32) -> Self;
+    /// Signed and saturating.
+    fn add(self, other: Self) -> Self;
+    /// Signed.
+    fn clamp(self, low: Self, high: Self) -> Self;
+    /// Unsigned, rounding up.
+    fn average(self, other: Self) -> Self;
+    /// `self * factor / 32768`, signed and rounded.
+    fn scale(self, factor: Self) -> Self;
+    /// The words of `self`, then those of `other`, each clamped to a byte.
+    fn narrow(self, other: Self) -> Self;
+    /// Byte `i` becomes byte `indices[i]`, or 0 for an index of 128 or more.
+    fn shuffle(self, indices: Self) -> Self;
+    /// Interleaves units of `BYTES` bytes: the first halves of both, then their second halves.
+    fn zip<const BYTES: usize>(self, other: Self) -> [Self; 2];
+    /// The one move between halves: 8-byte quarters 0 1 2 3 become 0 2 1 3.
+    fn swap_middle(self) -> Self;
+}
+
+/// Work that runs on whichever tier was chosen.
+pub trait Job: Sized {
+    fn run<S: Simd>(self, simd: S);
+}
+
+pub trait IntegerJob: Sized {
+    fn run<S: IntegerSimd>(self, simd: S);
+}
+
+/// A set of kernels that this CPU can run.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Tier {
+    Portable,
+    #[cfg(any(target_arch = "x86_64", target_arch = "aarch64"))]
+    Native(Native),
+}
+
+#[derive(Debug, PartialEq, Eq, thiserror::Error)]
+#[error("{}={asked} names no kernel tier that this CPU runs; it runs: {available}", Tier::VARIABLE)]
+pub struct TierError {
+    asked: String,
+    available: String,
+}
+
+impl Tier {
+    const VARIABLE: &str = "V4L2COLOR_SIMD";
+
+    /// Slowest first.
+    pub fn available() -> Vec<Self> {
+        #[cfg(any(target_arch = "x86_64", target_arch = "aarch64"))]
+        if let Some(native) = Native::detect() {
+            return vec![Self::Portable, Self::Native(native)];
+        }
+        vec![Self::Portable]
+    }
+
+    /// The tier that the environment forces, else the fastest.
+    pub fn choose() -> Result<Self, TierError> {
+        let asked = std::env::var_os(Self::VARIABLE).unwrap_or_default().to_string_lossy().into_owned();
+        let tiers = Self::available();
+        let found =
+            tiers.iter().rfind(|tier| asked.is_empty() || tier.to_string().eq_ignore_ascii_case(&asked));
+        found.copied().ok_or_else(|| {
+            let names: Vec<String> = tiers.iter().map(|tier| tier.to_string().to_lowercase()).collect();
+            TierError { asked, available: names.join(", ") }
+        })
+    }
+
+    /// Byte shuffles have no fast portable form, so that tier does everything in floats.
+    pub(super) fn has_fixed_point(self) -> bool {
+        self != Self::Portable
+    }
+
+    pub(super) fn run(self, job: impl Job) {
+        match self {
+            Self::Portable => job.run(Portable),
+            #[cfg(any(target_arch = "x86_64", target_arch = "aarch64"))]
+            Self::Native(simd) => job.run(simd),
+        }
+    }
+
+    pub(super) fn run_integer(self, job: impl IntegerJob) {
+        match self {
+            Self::Portable => unreachable!("fixed point is not planned for the portable tier"),
+            #[cfg(any(target_arch = "x86_64", target_arch = "aarch64"))]
+            Self::Native(simd) => job.run(simd),
+        }
+    }
+}
+
+impl fmt::Display for Tier {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(match self {
+            Self::Portable => "portable",
+            #[cfg(any(target_arch = "x86_64", target_arch = "aarch64"))]
+            Self::Native(_) => Native::NAME,
+        })
+    }
+}

@@ -1,0 +1,158 @@
+//! What a conversion is asked to do, and what follows from that for either engine.
+
+use std::array::from_fn;
+
+use super::PixelFormat;
+use super::format::{ALPHA, Coding};
+use super::resample::Grid;
+use crate::color::{Colorimetry, Encoding, Levels, LightOptions, LightPath, Matrix3};
+
+/// The largest width or height.
+pub const MAX_DIMENSION: usize = 16_384;
+
+/// Whether a chroma sample lies on the first pixel that it covers, or in the middle of them.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub struct ChromaSite {
+    pub left: bool,
+    pub top: bool,
+}
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub enum ChromaResampler {
+    #[default]
+    Linear,
+    Nearest,
+}
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub enum Dither {
+    #[default]
+    Auto,
+    None,
+    Bayer,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Scan {
+    Progressive,
+    /// Two fields on alternate lines.
+    Interlaced,
+}
+
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+pub struct Options {
+    pub light: LightOptions,
+    pub chroma_resampler: ChromaResampler,
+    pub dither: Dither,
+}
+
+/// The pixels on one side of a conversion.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Side {
+    pub format: &'static PixelFormat,
+    pub colorimetry: Colorimetry,
+    pub chroma_site: ChromaSite,
+    pub premultiplied: bool,
+}
+
+impl Side {
+    /// The levels of a component. One that the format lacks is as deep as the others.
+    pub(super) fn levels(&self, component: usize) -> Levels {
+        let bits = self.format.fields[component].map_or(self.format.depth(), |field| field.bits);
+        match component {
+            ALPHA => Levels::full(bits),
+            _ => self.colorimetry.levels(component, bits),
+        }
+    }
+
+    /// Values to codes counted from their zero.
+    pub(super) fn spans(&self) -> Matrix3 {
+        Matrix3::diagonal(from_fn(|component| self.levels(component).span))
+    }
+
+    pub(super) fn grid(&self, component: usize) -> Grid {
+        Grid::new(self.format.subsampling_of(component), self.chroma_site)
+    }
+
+    pub(super) fn is_constant_luminance(&self) -> bool {
+        self.colorimetry.encoding == Encoding::Bt2020Constant
+    }
+}
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Conversion {
+    pub input: Side,
+    pub output: Side,
+    pub width: usize,
+    pub height: usize,
+    pub options: Options,
+}
+
+impl Conversion {
+    /// Whether the output's bytes would equal the input's, so that a new label is enough.
+    pub fn changes_nothing(&self) -> bool {
+        self.input.format == self.output.format && (0..=ALPHA).all(|component| self.keeps(component))
+    }
+
+    pub(super) fn light_path(&self) -> Option<LightPath> {
+        LightPath::between(self.input.colorimetry, self.output.colorimetry, &self.options.light)
+    }
+
+    /// Input codes to output codes, both counted from their zero, when one matrix does it all.
+    pub(super) fn affine(&self) -> Option<Matrix3> {
+        let Self { input, output, .. } = self;
+        let is_affine = self.light_path().is_none()
+            && input.is_constant_luminance() == output.is_constant_luminance()
+            && input.premultiplied == output.premultiplied;
+        is_affine.then(|| {
+            let decode = (input.spans() * input.colorimetry.encoding.matrix()).inverse();
+            let mut matrix =
+                (output.spans() * output.colorimetry.encoding.matrix() * decode).without_residue();
+            for component in (0..3).filter(|&component| input.format.fields[component].is_none()) {
+                matrix.0.iter_mut().for_each(|row| row[component] = 0.0);
+            }
+            matrix
+        })
+    }
+
+    /// Whether each sample of a component has the same code on both sides.
+    fn keeps(&self, component: usize) -> bool {
+        let Self { input, output, .. } = self;
+        if output.format.fields[component].is_none() {
+            return true;
+        }
+        let same_codes = input.levels(component) == output.levels(component);
+        let is_unit_row = |matrix: Matrix3| {
+            let unit = Matrix3::IDENTITY.0[component];
+            matrix.0[component].iter().zip(unit).all(|(value, unit)| (value - unit).abs() < 1e-9)
+        };
+        let resampler = self.options.chroma_resampler;
+        same_codes
+            && input.grid(component).for_resampler(resampler)
+                == output.grid(component).for_resampler(resampler)
+            && (component == ALPHA || self.affine().is_some_and(is_unit_row))
+    }
+
+    /// The input plane that an output plane is a plain copy of.
+    pub(super) fn copied_plane(&self, plane: usize) -> Option<usize> {
+        let (input, output) = (self.input.format, self.output.format);
+        let (first, _) = output.fields_in(plane).next()?;
+        let source = input.fields[first]?.plane;
+        let layout = |format: &'static PixelFormat, plane: usize| {
+            format
+                .fields_in(plane)
+                .map(|(component, field)| (component, field.word_bytes, field.shift, field.bits))
+        };
+        let same = [input.coding, output.coding] == [Coding::Words; 2]
+            && layout(input, source).eq(layout(output, plane))
+            && output.fields_in(plane).all(|(component, _)| self.keeps(component));
+        same.then_some(source)
+    }
+
+    pub(super) fn dithers(&self) -> bool {
+        match self.options.dither {
+            Dither::Auto => self.output.format.depth() < self.input.format.depth(),
+            dither => dither == Dither::Bayer,
+        }
+    }
+}

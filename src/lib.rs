@@ -1,0 +1,4 @@
+#[doc(hidden)]
+pub mod color;
+#[doc(hidden)]
+pub mod convert;

@@ -1,0 +1,179 @@
+//! Seeded random conversions against the f64 reference.
+
+use fastrand::Rng;
+use gstv4l2color::color::{Colorimetry, LightOptions, ToneMap, TransferMode};
+use gstv4l2color::convert::*;
+
+use crate::support::picture::{Frame, Picture};
+use crate::support::reference::{self, Errors};
+use crate::support::*;
+
+fn pick<T: Copy>(rng: &mut Rng, values: &[T]) -> T {
+    values[rng.usize(..values.len())]
+}
+
+fn random_side(rng: &mut Rng, format: &'static PixelFormat) -> Side {
+    let colorimetry = Colorimetry {
+        primaries: pick(rng, &PRIMARIES),
+        transfer: pick(rng, &TRANSFERS),
+        encoding: pick(rng, &ENCODINGS),
+        range: pick(rng, &RANGES),
+    };
+    Side {
+        chroma_site: ChromaSite { left: rng.bool(), top: rng.u8(..4) == 0 },
+        premultiplied: format.has_alpha() && rng.u8(..5) == 0,
+        ..side(format.name, colorimetry)
+    }
+}
+
+fn random_conversion(
+    rng: &mut Rng,
+    formats: [&'static PixelFormat; 2],
+    width: usize,
+    height: usize,
+) -> Conversion {
+    let [input, output] = formats.map(|format| random_side(rng, format));
+    let mut conversion = undithered(input, output, width, height);
+    conversion.options.chroma_resampler = pick(rng, &[ChromaResampler::Linear, ChromaResampler::Nearest]);
+    conversion.options.light = LightOptions {
+        transfer_mode: {
+            use TransferMode::*;
+            pick(rng, &[Auto, Auto, Auto, Scene, Display, Ignore])
+        },
+        tone_map: pick(rng, &[ToneMap::Bt2390, ToneMap::Clip]),
+        sdr_white: pick(rng, &[203.0, 203.0, 100.0, 20.0, 1500.0]),
+        stated_peak: pick(rng, &[None, Some(150.0), Some(600.0), Some(4000.0), Some(10_000.0)]),
+    };
+    conversion
+}
+
+fn make_affine(conversion: &mut Conversion) {
+    conversion.output.colorimetry.primaries = conversion.input.colorimetry.primaries;
+    conversion.output.colorimetry.transfer = conversion.input.colorimetry.transfer;
+}
+
+fn random_formats(rng: &mut Rng) -> [&'static PixelFormat; 2] {
+    [rng.choice(FORMATS).unwrap(), rng.choice(writable().collect::<Vec<_>>()).unwrap()]
+}
+
+fn writable() -> impl Iterator<Item = &'static PixelFormat> {
+    FORMATS.iter().filter(|format| format.is_writable())
+}
+
+/// The errors on each tier, for frames with odd strides and alignment.
+fn measure(conversion: &Conversion, rng: &mut Rng) -> Vec<(Tier, Errors)> {
+    let Conversion { input, output, width, height, .. } = *conversion;
+    let scan = if rng.u8(..4) == 0 { Scan::Interlaced } else { Scan::Progressive };
+    let picture = Picture::random(input.format, width, height, rng);
+    let expected = reference::convert(conversion, &picture, scan);
+    let source = picture.pack(rng.usize(..20), rng.usize(..8));
+    let (padding, lead) = (rng.usize(..20), rng.usize(..8));
+    let on_tier = |tier: Tier| {
+        let mut target = Frame::blank(output.format, width, height, padding, lead);
+        let mut converter = Converter::new(*conversion, Scan::Progressive, tier, Threads::Auto);
+        converter.convert(&source.planes(), target.planes_mut(), scan).unwrap();
+        for plane in target.planes().iter().filter(|plane| !plane.data.is_empty()) {
+            let mut between_rows =
+                plane.data.chunks(plane.stride).flat_map(|row| &row[plane.stride - padding..]);
+            assert!(between_rows.all(|&byte| byte == Frame::BLANK), "{tier} wrote padding: {conversion:?}");
+        }
+        (
+            tier,
+            Errors::against(
+                conversion,
+                &expected,
+                &Picture::unpack(output.format, width, height, &target.planes()),
+            ),
+        )
+    };
+    Tier::available().into_iter().map(on_tier).collect()
+}
+
+fn assert_contract(conversion: &Conversion, rng: &mut Rng) {
+    for (tier, errors) in measure(conversion, rng) {
+        // A small picture cannot show a rate of one in a thousand: measure it on a large one.
+        if errors.is_steep_at_black && errors.outliers == 1 && errors.samples < 1000 {
+            return assert_contract(&Conversion { width: 200, height: 50, ..*conversion }, rng);
+        }
+        assert!(errors.meet_contract(), "{tier}: {errors:?}\n{conversion:?}");
+    }
+}
+
+fn seeds(default: u64) -> impl Iterator<Item = Rng> {
+    (0..default * count_from("V4L2COLOR_TEST_EFFORT", 100) / 100).map(Rng::with_seed)
+}
+
+#[test]
+fn any_conversion_holds_the_contract() {
+    for mut rng in seeds(3000) {
+        let (formats, width, height) = (random_formats(&mut rng), rng.usize(1..80), rng.usize(1..12));
+        assert_contract(&random_conversion(&mut rng, formats, width, height), &mut rng);
+    }
+}
+
+#[test]
+fn every_pair_of_formats_holds_the_affine_contract() {
+    for mut rng in seeds(1).chain([Rng::with_seed(u64::MAX)]) {
+        for (input, output) in FORMATS.iter().flat_map(|input| writable().map(move |output| (input, output)))
+        {
+            // Even widths of 32 or more, with every length of tail, reach the fixed-point kernels.
+            let (width, height) = (2 * rng.usize(16..36), rng.usize(1..7));
+            let mut conversion = random_conversion(&mut rng, [input, output], width, height);
+            make_affine(&mut conversion);
+            if rng.bool() {
+                conversion.output.chroma_site = conversion.input.chroma_site;
+                conversion.output.colorimetry = conversion.input.colorimetry.normalized(output.family);
+            }
+            assert_contract(&conversion, &mut rng);
+        }
+    }
+}
+
+#[test]
+fn tiny_and_tall_pictures_hold_the_contract() {
+    for mut rng in seeds(1500) {
+        let (width, height) = if rng.u8(..4) == 0 {
+            (rng.usize(30..36), rng.usize(30..70))
+        } else {
+            (rng.usize(1..9), rng.usize(1..9))
+        };
+        let formats = random_formats(&mut rng);
+        let mut conversion = random_conversion(&mut rng, formats, width, height);
+        if rng.u8(..4) > 0 {
+            make_affine(&mut conversion);
+        }
+        assert_contract(&conversion, &mut rng);
+    }
+}
+
+#[test]
+fn rows_longer_than_a_chunk_hold_the_contract() {
+    for mut rng in seeds(60) {
+        let (formats, width) = (random_formats(&mut rng), rng.usize(500..1600));
+        assert_contract(&random_conversion(&mut rng, formats, width, 5), &mut rng);
+    }
+}
+
+#[test]
+fn no_path_has_a_bias() {
+    use gstv4l2color::color::Colorspace::*;
+    let cases = [
+        ("YUY2", Srgb, "BGRx", Srgb),
+        ("BGRx", Srgb, "NV12", Srgb),
+        ("YUY2", Srgb, "NV12", Srgb),
+        ("I420", Srgb, "Y444", Srgb),
+        ("Y444", Srgb, "I420", Srgb),
+        ("I420", Jpeg, "I420", Srgb),
+        ("P010_10LE", Bt2020, "NV12", Bt2020),
+        ("NV12", Jpeg, "P010_10LE", Srgb),
+        ("YUY2", Srgb, "NV12", Rec709),
+        ("P010_10LE", Bt2020, "NV12", Rec709),
+        ("I420", Smpte170m, "I420_10LE", Rec709),
+    ];
+    for (from, input, to, output) in cases {
+        let conversion = undithered(plain_side(from, input), plain_side(to, output), 256, 64);
+        for (tier, errors) in measure(&conversion, &mut Rng::with_seed(7)) {
+            assert!(errors.bias.iter().all(|bias| bias.abs() < 0.05), "{from} to {to}, {tier}: {errors:?}");
+        }
+    }
+}

@@ -1,0 +1,62 @@
+//! The f64 reference and picture helpers, shared by the tests and the benchmark.
+#![allow(dead_code, reason = "each test binary uses a part")]
+
+pub mod formulas;
+pub mod picture;
+pub mod reference;
+
+use gstv4l2color::color::{Colorimetry, Colorspace, Encoding, Primaries, Range, Transfer};
+use gstv4l2color::convert::{ChromaSite, Conversion, Dither, Options, PixelFormat, Side};
+
+pub const PRIMARIES: [Primaries; 12] = {
+    use Primaries::*;
+    [Unknown, Bt709, Bt470m, Bt470bg, SmpteC, Film, Bt2020, OpRgb, Smpte428, DciP3, DisplayP3, Ebu3213]
+};
+
+pub const TRANSFERS: [Transfer; 14] = {
+    use Transfer::*;
+    [
+        Linear, Bt709, Srgb, OpRgb, Smpte240m, DciP3, Pq, Hlg, Gamma18, Gamma20, Gamma22, Gamma28, Log100,
+        Log316,
+    ]
+};
+
+pub const ENCODINGS: [Encoding; 8] = {
+    use Encoding::*;
+    [Bt601, Bt709, Xv601, Xv709, Bt2020, Bt2020Constant, Smpte240m, Fcc]
+};
+
+pub const RANGES: [Range; 3] = [Range::Full, Range::Limited, Range::Bt878];
+
+pub fn format(name: &str) -> &'static PixelFormat {
+    PixelFormat::named(name).unwrap_or_else(|| panic!("no format {name}"))
+}
+
+pub fn side(name: &str, colorimetry: Colorimetry) -> Side {
+    let format = format(name);
+    Side {
+        format,
+        colorimetry: colorimetry.normalized(format.family),
+        chroma_site: ChromaSite::default(),
+        premultiplied: false,
+    }
+}
+
+pub fn plain_side(name: &str, colorspace: Colorspace) -> Side {
+    side(name, colorspace.defaults(format(name).family))
+}
+
+pub fn undithered(input: Side, output: Side, width: usize, height: usize) -> Conversion {
+    Conversion {
+        input,
+        output,
+        width,
+        height,
+        options: Options { dither: Dither::None, ..Options::default() },
+    }
+}
+
+/// A count from the environment, for runs that are longer or shorter than the default.
+pub fn count_from(variable: &str, default: u64) -> u64 {
+    std::env::var(variable).map_or(default, |count| count.parse().expect("a count"))
+}
