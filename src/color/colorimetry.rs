@@ -1,6 +1,6 @@
 //! The whole meaning of a pixel's codes: the union of what V4L2 and GStreamer can say.
 
-use super::{Matrix3, Primaries, Transfer};
+use super::{Colorspace, Matrix3, Primaries, Transfer};
 
 /// What kind of components a pixel has. Bayer and HSV count as R'G'B'.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -127,6 +127,34 @@ impl Colorimetry {
             self.range = Range::Limited;
         }
         self
+    }
+
+    /// The fields that differ from `other`'s, each with its property's name and both values.
+    pub fn differences(self, other: Self, family: Family) -> impl Iterator<Item = [&'static str; 3]> {
+        let is_bt878 = |colorimetry: Self| colorimetry.range == Range::Bt878;
+        let same_colorspace = self.primaries == other.primaries && is_bt878(self) == is_bt878(other);
+        let pairs = self.field_names(family).into_iter().zip(other.field_names(family));
+        pairs
+            .skip(usize::from(same_colorspace))
+            .filter_map(|((field, own), (_, others))| (own != others).then_some([field, own, others]))
+    }
+
+    /// Each field's property, and the value that it has here.
+    pub fn field_names(self, family: Family) -> [(&'static str, &'static str); 4] {
+        let colorspace = match (Colorspace::nearest(self, family), self.primaries) {
+            (Some(colorspace), _) => colorspace.name(),
+            (None, Primaries::Film) => "film",
+            (None, Primaries::Smpte428) => "smpte428",
+            (None, Primaries::DisplayP3) => "display-p3",
+            (None, Primaries::Ebu3213) => "ebu3213",
+            (None, _) => Colorspace::Bt878.name(),
+        };
+        [
+            ("colorspace", colorspace),
+            ("xfer-func", self.transfer.name()),
+            ("ycbcr-enc", self.encoding.name()),
+            ("quantization", self.range.quantization().name()),
+        ]
     }
 
     /// What this becomes in another family of formats, when nobody asks for anything.

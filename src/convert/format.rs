@@ -63,6 +63,10 @@ impl PixelFormat {
         self.fields[ALPHA].is_some()
     }
 
+    pub fn alpha_depth(&self) -> u32 {
+        self.fields[ALPHA].map_or(0, |alpha| alpha.bits)
+    }
+
     pub fn is_writable(&self) -> bool {
         self.coding != Coding::Palette
     }

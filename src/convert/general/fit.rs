@@ -83,11 +83,12 @@ impl Spline {
         Self { first_piece, pieces: pieces.collect() }
     }
 
-    /// `x` is within the domain.
+    /// `x` is not negative, nor above the domain. Below it, the result means nothing.
     #[inline(always)]
     pub fn at(&self, x: f32) -> f32 {
-        let bits = x.to_bits();
-        let [a, b, c, d] = self.pieces[((bits >> Self::POSITION_BITS) - self.first_piece) as usize];
+        let bits = x.abs().to_bits();
+        let [a, b, c, d] =
+            self.pieces[(bits >> Self::POSITION_BITS).saturating_sub(self.first_piece) as usize];
         let position = (bits & ((1 << Self::POSITION_BITS) - 1)) as f32 / (1 << Self::POSITION_BITS) as f32;
         a + position * (b + position * (c + position * d))
     }

@@ -66,8 +66,9 @@ fn in_bt2020_light(matrix: Matrix3) -> [Step; 3] {
     let curve = Transfer::Bt709.curve();
     let exact = |mut kernel: CurveKernel, body: &dyn Fn(f64) -> f64| {
         // Another conversion may follow and magnify any error, so these are as exact as can be.
-        kernel.domain = SPLINE_FLOOR..=1.0;
-        kernel.body = Body::Spline(Spline::new(kernel.domain.clone(), body));
+        kernel.domain = 0.0..=1.0;
+        kernel.body =
+            Body::Spline(Spline::new(kernel.foot.map_or(SPLINE_FLOOR, |foot| foot.end)..=1.0, body));
         Step::Curve(kernel)
     };
     [

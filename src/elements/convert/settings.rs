@@ -1,0 +1,123 @@
+//! The converter's properties.
+
+use std::num::NonZeroUsize;
+
+use gst::glib::{self, ParamSpecDouble, ParamSpecEnum, ParamSpecUInt};
+use gst::prelude::*;
+
+use crate::color::LightOptions;
+use crate::convert::{Options, Threads};
+use crate::elements::color_properties::{ColorProperties, live_property};
+use crate::elements::report::CurrentFormat;
+use crate::elements::typed;
+use crate::elements::values::{ChromaResampler, Dither, ToneMap, TransferMode};
+
+#[derive(Clone, Copy, Debug)]
+pub struct Settings {
+    pub color: ColorProperties,
+    transfer_mode: TransferMode,
+    tone_map: ToneMap,
+    sdr_white: f64,
+    chroma_resampler: ChromaResampler,
+    dither: Dither,
+    n_threads: u32,
+}
+
+impl Default for Settings {
+    fn default() -> Self {
+        Self {
+            color: ColorProperties::default(),
+            transfer_mode: TransferMode::default(),
+            tone_map: ToneMap::default(),
+            sdr_white: LightOptions::DEFAULT_SDR_WHITE,
+            chroma_resampler: ChromaResampler::default(),
+            dither: Dither::default(),
+            n_threads: 0,
+        }
+    }
+}
+
+impl Settings {
+    pub fn specifications() -> Vec<glib::ParamSpec> {
+        let own = [
+            live_property!(
+                ParamSpecEnum::builder::<TransferMode>("transfer-mode"),
+                "Transfer mode",
+                "Which light a transfer function is taken to describe"
+            )
+            .build(),
+            live_property!(
+                ParamSpecEnum::builder::<ToneMap>("tone-map"),
+                "Tone mapping",
+                "What becomes of HDR light that the output cannot hold"
+            )
+            .build(),
+            live_property!(
+                ParamSpecDouble::builder("sdr-white"),
+                "SDR white",
+                "The luminance in cd/m2 that SDR white stands for, beside HDR"
+            )
+            .minimum(*LightOptions::SDR_WHITE_RANGE.start())
+            .maximum(*LightOptions::SDR_WHITE_RANGE.end())
+            .default_value(LightOptions::DEFAULT_SDR_WHITE)
+            .build(),
+            live_property!(
+                ParamSpecEnum::builder::<ChromaResampler>("chroma-resampler"),
+                "Chroma resampler",
+                "How subsampled chroma is resampled"
+            )
+            .build(),
+            live_property!(
+                ParamSpecEnum::builder::<Dither>("dither"),
+                "Dither",
+                "When rounding errors are spread out"
+            )
+            .build(),
+            live_property!(
+                ParamSpecUInt::builder("n-threads"),
+                "Threads",
+                "The most threads to use, from a pool that all instances share (0 = as many as pay off)"
+            )
+            .build(),
+            CurrentFormat::specification(),
+        ];
+        [&ColorProperties::specifications("unless downstream's caps require another"), &own[..]].concat()
+    }
+
+    pub fn set(&mut self, name: &str, value: &glib::Value) {
+        match name {
+            "transfer-mode" => self.transfer_mode = typed(value),
+            "tone-map" => self.tone_map = typed(value),
+            "sdr-white" => self.sdr_white = typed(value),
+            "chroma-resampler" => self.chroma_resampler = typed(value),
+            "dither" => self.dither = typed(value),
+            "n-threads" => self.n_threads = typed(value),
+            _ => self.color.set(name, value),
+        }
+    }
+
+    pub fn get(&self, name: &str) -> glib::Value {
+        match name {
+            "transfer-mode" => self.transfer_mode.to_value(),
+            "tone-map" => self.tone_map.to_value(),
+            "sdr-white" => self.sdr_white.to_value(),
+            "chroma-resampler" => self.chroma_resampler.to_value(),
+            "dither" => self.dither.to_value(),
+            "n-threads" => self.n_threads.to_value(),
+            _ => self.color.get(name),
+        }
+    }
+
+    pub fn options(&self, stated_peak: Option<f64>) -> Options {
+        let (transfer_mode, tone_map) = (self.transfer_mode.meaning(), self.tone_map.meaning());
+        Options {
+            light: LightOptions { transfer_mode, tone_map, sdr_white: self.sdr_white, stated_peak },
+            chroma_resampler: self.chroma_resampler.meaning(),
+            dither: self.dither.meaning(),
+        }
+    }
+
+    pub fn threads(&self) -> Threads {
+        NonZeroUsize::new(self.n_threads as usize).map_or(Threads::Auto, Threads::AtMost)
+    }
+}

@@ -1,0 +1,55 @@
+//! The GStreamer side: the caps mapping, the shared properties, and the elements.
+
+mod color_properties;
+mod convert;
+pub mod label;
+mod provider;
+mod report;
+pub mod source;
+pub mod spelling;
+pub mod values;
+
+use std::sync::{Mutex, MutexGuard, PoisonError};
+
+use gst::glib;
+use gst::prelude::*;
+
+const AUTHOR: &str = "The v4l2color developers";
+
+/// Everything has rank none, so that installing the plugin changes nobody's pipeline.
+pub(crate) fn register(plugin: &gst::Plugin) -> Result<(), glib::BoolError> {
+    let (plugin, rank) = (Some(plugin), gst::Rank::NONE);
+    gst::Element::register(plugin, source::NAME, rank, source::V4l2ColorSrc::static_type())?;
+    gst::Element::register(plugin, "v4l2colorconvert", rank, convert::V4l2ColorConvert::static_type())?;
+    gst::DeviceProvider::register(plugin, "v4l2colordeviceprovider", rank, provider::Provider::static_type())
+}
+
+/// A panic has already failed its element, which must still be able to shut down.
+fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
+    mutex.lock().unwrap_or_else(PoisonError::into_inner)
+}
+
+/// The value of a property, whose type GObject has checked.
+fn typed<'a, T: glib::value::FromValue<'a>>(value: &'a glib::Value) -> T {
+    value.get().expect("GObject checks the type of a property")
+}
+
+/// The format of that name, if the running GStreamer has it.
+fn video_format(name: &str) -> Option<gst_video::VideoFormat> {
+    name.parse().ok().filter(|&format| format != gst_video::VideoFormat::Unknown)
+}
+
+/// The strings that a caps field allows; none when it is absent.
+fn strings<'a>(structure: &'a gst::StructureRef, field: &str) -> Vec<&'a str> {
+    match structure.get::<gst::ListRef>(field) {
+        Ok(list) => list.as_slice().iter().filter_map(|value| value.get().ok()).collect(),
+        Err(_) => structure.get(field).into_iter().collect(),
+    }
+}
+
+fn filtered(caps: gst::Caps, filter: Option<&gst::Caps>) -> gst::Caps {
+    match filter {
+        Some(filter) => filter.intersect_with_mode(&caps, gst::CapsIntersectMode::First),
+        None => caps,
+    }
+}

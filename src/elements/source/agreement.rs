@@ -1,0 +1,47 @@
+//! The result of a negotiation: the format that the device has, and the caps that say so.
+
+use std::time::Duration;
+
+use crate::elements::report::Report;
+use crate::v4l2::{Device, Error, Field, Format, FormatRow, Layout, PlaneFormat, Rate};
+
+#[derive(Clone)]
+pub struct Agreement {
+    /// What the device was sent, and its answer.
+    pub request: Format,
+    pub format: Format,
+    pub row: FormatRow,
+    pub layout: Layout,
+    pub rate: Option<Rate>,
+    pub caps: gst::Caps,
+    pub report: Report,
+}
+
+impl Agreement {
+    /// How long a buffer lasts.
+    pub fn duration(&self) -> Option<Duration> {
+        self.rate.map(|rate| rate.period() / if self.format.field == Field::Alternate { 2 } else { 1 })
+    }
+
+    /// Asks for other strides and sizes. Should anything else change with them, they are given up.
+    pub fn ask_for_planes(&mut self, device: &Device, planes: Vec<PlaneFormat>) -> Result<(), Error> {
+        let request = Format { planes, ..self.request.clone() };
+        let format = device.set_format(&request)?;
+        let is_same =
+            |reply: &Format| Format { planes: self.format.planes.clone(), ..reply.clone() } == self.format;
+        match Layout::of(&format, &self.row) {
+            Ok(layout) if is_same(&format) => {
+                (self.request, self.format, self.layout) = (request, format, layout)
+            }
+            _ if device.set_format(&self.request)? == self.format => {}
+            _ => {
+                return Err(device.error(crate::v4l2::Cause::Unsupported(
+                    "the driver gave two answers to one S_FMT".to_owned(),
+                )));
+            }
+        }
+        // Setting a format may reset the rate.
+        self.rate.and_then(|rate| device.set_rate(rate));
+        Ok(())
+    }
+}

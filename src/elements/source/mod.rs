@@ -1,0 +1,51 @@
+//! `v4l2colorsrc` captures from a V4L2 device, and states its colorimetry exactly.
+//!
+//! ```text
+//! gst-launch-1.0 v4l2colorsrc device=/dev/video0 ! v4l2colorconvert ! autovideosink
+//! ```
+
+mod agreement;
+mod allocation;
+mod candidates;
+mod capture;
+pub mod clock;
+mod csc;
+mod dmabuf;
+mod imp;
+mod interfaces;
+mod mismatch;
+mod negotiate;
+pub mod offers;
+mod output;
+mod session;
+mod settings;
+mod stream;
+mod watch;
+
+use std::sync::Arc;
+
+use gst::glib;
+use gst::subclass::prelude::*;
+use once_cell::sync::Lazy;
+
+use crate::elements::lock;
+use crate::v4l2::Opener;
+
+pub const NAME: &str = "v4l2colorsrc";
+
+static CAT: Lazy<gst::DebugCategory> = Lazy::new(|| {
+    gst::DebugCategory::new(NAME, gst::DebugColorFlags::empty(), Some("V4L2 source with exact colorimetry"))
+});
+
+glib::wrapper! {
+    pub struct V4l2ColorSrc(ObjectSubclass<imp::V4l2ColorSrc>)
+        @extends gst_base::PushSrc, gst_base::BaseSrc, gst::Element, gst::Object,
+        @implements gst::URIHandler, gst_video::ColorBalance, gst_video::VideoOrientation;
+}
+
+impl V4l2ColorSrc {
+    /// Puts another driver behind the `device` property.
+    pub fn set_opener(&self, opener: Arc<Opener>) {
+        *lock(&self.imp().opener) = Some(opener);
+    }
+}

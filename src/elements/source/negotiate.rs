@@ -1,0 +1,282 @@
+//! Finds a format that both the device and downstream take. The caps come from what `S_FMT` returned.
+
+use gst::prelude::*;
+
+use super::agreement::Agreement;
+use super::candidates::{Candidate, Preference, Wish};
+use super::csc::{Colors, Settled};
+use super::settings::Settings;
+use super::{mismatch, offers};
+use crate::elements::label::Label;
+use crate::elements::report::{Report, Stage};
+use crate::v4l2::{
+    Cause, Content, Device, Error, Field, Format, FormatRow, Layout, Offer, PlaneFormat, Rate, Source,
+};
+
+/// The most formats that one negotiation sets. Each can take a USB camera a tenth of a second.
+const MAX_ATTEMPTS: usize = 48;
+
+pub enum Failure {
+    Device(Error),
+    /// What downstream requires and cannot have, and the fix.
+    Refused(String),
+}
+
+impl From<Error> for Failure {
+    fn from(error: Error) -> Self {
+        Self::Device(error)
+    }
+}
+
+/// Why one candidate came to nothing, least telling first.
+enum Miss {
+    /// The device answered with something that downstream does not take.
+    Adjusted,
+    Field,
+    Device(Error),
+    Color(String),
+}
+
+pub struct Negotiation<'a> {
+    pub device: &'a Device,
+    pub settings: &'a Settings,
+    pub preference: Preference,
+    pub downstream: &'a gst::Caps,
+    /// Called before a format is set, with the caps that it is meant to have.
+    pub announce: &'a dyn Fn(&gst::Caps),
+}
+
+impl Negotiation<'_> {
+    /// After a failure the device has the format that it had before.
+    pub fn run(&self) -> Result<Agreement, Failure> {
+        let (offers, wishes) = (offers::catalog(self.device)?, Wish::all(self.downstream));
+        let (before, rate_before) = (self.device.format().ok(), self.device.rate());
+        // Some devices take nothing but the live format, so that is always worth a last try.
+        let live = before.iter().map(|live| Candidate {
+            fourcc: live.fourcc,
+            size: live.size,
+            field: live.field,
+            rate: rate_before,
+        });
+        let mut queue = self.preference.candidates(&offers, &wishes);
+        let (mut tried, mut misses): (Vec<Candidate>, Vec<Miss>) = (Vec::new(), Vec::new());
+        let mut last_resort = Some(live);
+        while tried.len() < MAX_ATTEMPTS || last_resort.is_some() {
+            if queue.is_empty() || tried.len() >= MAX_ATTEMPTS {
+                queue =
+                    last_resort.take().into_iter().flatten().filter(|live| !tried.contains(live)).collect();
+            }
+            let Some(&candidate) = queue.first() else { break };
+            let miss = match self.attempt(candidate, &offers, &wishes) {
+                Ok(Ok(agreement)) => return Ok(agreement),
+                Ok(Err(miss)) => miss,
+                Err(error) if matches!(error.cause, Cause::Gone | Cause::Busy) => return Err(error.into()),
+                Err(error) => Miss::Device(error),
+            };
+            queue.retain(|other| match miss {
+                Miss::Adjusted => *other != candidate,
+                Miss::Field => other.field != candidate.field,
+                Miss::Device(_) | Miss::Color(_) => other.fourcc != candidate.fourcc,
+            });
+            tried.push(candidate);
+            misses.push(miss);
+        }
+        if let Some(before) = before {
+            let _ = self.device.set_format(&before);
+            rate_before.and_then(|rate| self.device.set_rate(rate));
+        }
+        Err(self.explain(misses, &offers, &wishes))
+    }
+
+    fn attempt(
+        &self,
+        candidate: Candidate,
+        offers: &[Offer],
+        wishes: &[Wish],
+    ) -> Result<Result<Agreement, Miss>, Error> {
+        let Candidate { fourcc, size, field, rate } = candidate;
+        let mut plain = self.preference.current.request(fourcc, size, field);
+        if self.settings.plane != PlaneFormat::default() {
+            plain.planes = super::allocation::planes_for(&plain, self.settings.plane);
+        }
+        (self.announce)(&self.caps_of(self.describe(&plain, rate)));
+        let own = self.device.set_format(&plain)?;
+        Layout::of(&own, &offers::row_of(own.fourcc)).map_err(|cause| self.device.error(cause))?;
+        if own.field.is_single() != field.is_single() {
+            // The height was meant for another kind of buffer.
+            return Ok(Err(Miss::Field));
+        }
+        let mut actual_rate = self.settle_rate(rate);
+        let described = self.describe(&own, actual_rate);
+        let takes_alpha =
+            |label: &&Label| label.premultiplied.is_none_or(|asked| asked == is_premultiplied(&own));
+        let fitting: Vec<&Wish> = wishes.iter().filter(|wish| wish.narrow(&described).is_some()).collect();
+        if fitting.is_empty() {
+            return Ok(Err(if own.field == field || field == Field::Any {
+                Miss::Adjusted
+            } else {
+                Miss::Field
+            }));
+        }
+        let (owners, labels): (Vec<&Wish>, Vec<&Label>) = fitting
+            .iter()
+            .flat_map(|&wish| wish.labels.iter().filter(takes_alpha).map(move |label| (wish, label)))
+            .unzip();
+
+        let support =
+            offers.iter().find(|offer| offer.fourcc == own.fourcc).map(|offer| offer.csc).unwrap_or_default();
+        let colors = Colors::of(&own, self.preference.source.signal(), &self.settings.color);
+        let plain = Format { fourcc: own.fourcc, ..plain };
+        let Some(settled) =
+            colors.settle(self.device, support, &plain, &own, self.settings.hsv_enc.meaning(), &labels)?
+        else {
+            return Ok(Err(Miss::Color(
+                match fitting.iter().flat_map(|wish| &wish.labels).find(|label| !takes_alpha(label)) {
+                    Some(_) if labels.is_empty() => format!(
+                        "downstream requires another v4l2-premul-alpha than the device's, {}. Add v4l2colorconvert after the source",
+                        is_premultiplied(&own)
+                    ),
+                    _ => colors.complaint(labels.first().copied(), &own),
+                },
+            )));
+        };
+        if settled.request.set_csc {
+            actual_rate = self.settle_rate(rate);
+        }
+        let (wish, label) = (owners[settled.label], labels[settled.label]);
+        self.conclude(settled, colors, actual_rate, wish, label)
+    }
+
+    fn settle_rate(&self, wanted: Option<Rate>) -> Option<Rate> {
+        let stated = wanted.map_or_else(|| self.device.rate(), |rate| self.device.set_rate(rate));
+        match self.preference.source {
+            source @ Source::Digital(_) => stated.map(Rate::nominal).or(source.rate()),
+            source => stated.or(source.rate()),
+        }
+    }
+
+    fn caps_of(&self, structure: gst::Structure) -> gst::Caps {
+        let is_alternate = structure.get::<&str>("interlace-mode") == Ok("alternate");
+        gst::Caps::builder_full().structure_with_features(structure, offers::features(is_alternate)).build()
+    }
+
+    /// All but the colour of a format. What the device does not know is left out.
+    fn describe(&self, format: &Format, rate: Option<Rate>) -> gst::Structure {
+        let row = offers::row_of(format.fourcc);
+        let mut structure = offers::media(&row);
+        let is_alternate = offers::has_pixels(&row) && format.field == Field::Alternate;
+        let size = if is_alternate { offers::frame_size(format) } else { format.size };
+        if size.width > 0 && size.height > 0 {
+            structure.set("width", size.width as i32);
+            structure.set("height", size.height as i32);
+        }
+        structure.set_if_some("framerate", rate.map(offers::fraction));
+        structure.set_if_some(
+            "pixel-aspect-ratio",
+            self.pixel_aspect(format).filter(|_| self.settings.force_aspect_ratio),
+        );
+        if offers::has_pixels(&row) {
+            offers::state_fields(&mut structure, format.field, &self.preference.source);
+        }
+        structure
+    }
+
+    fn pixel_aspect(&self, format: &Format) -> Option<gst::Fraction> {
+        // A pixel of a lone field stands for two lines.
+        let lines = if matches!(format.field, Field::Top | Field::Bottom) { 2 } else { 1 };
+        let stated = || self.device.pixel_aspect().or((lines > 1).then_some((1, 1)));
+        self.settings.pixel_aspect_ratio().or_else(|| {
+            stated().map(|(width, height)| gst::Fraction::new(width as i32, (height * lines) as i32))
+        })
+    }
+
+    fn conclude(
+        &self,
+        settled: Settled,
+        colors: Colors,
+        rate: Option<Rate>,
+        wish: &Wish,
+        label: &Label,
+    ) -> Result<Result<Agreement, Miss>, Error> {
+        let Settled { request, format, delivered, .. } = settled;
+        let row = offers::row_of(format.fourcc);
+        let layout = Layout::of(&format, &row).map_err(|cause| self.device.error(cause))?;
+        let described = self.describe(&format, rate);
+        let Some(mut structure) = wish.narrow(&described) else { return Ok(Err(Miss::Adjusted)) };
+        for (name, usual) in [
+            ("framerate", (0, 1).into()),
+            ("pixel-aspect-ratio", self.pixel_aspect(&format).unwrap_or((1, 1).into())),
+        ] {
+            if structure.has_field(name) {
+                structure.fixate_field_nearest_fraction(name, usual);
+            } else {
+                structure.set(name, usual);
+            }
+        }
+        // Of the fields that only downstream knows, one value is its statement; a list is no fact.
+        let unknown =
+            structure.iter().filter(|(_, value)| !value.is_fixed()).map(|(name, _)| name.to_string());
+        let unknown: Vec<String> = unknown.collect();
+        structure.remove_fields(unknown);
+        label.write(&mut structure, delivered, is_premultiplied(&format));
+
+        let Settings { field, plane, hsv_enc, .. } = self.settings;
+        let unmet = [
+            ("pixelformat", self.preference.pixelformat.is_some_and(|fourcc| fourcc != format.fourcc)),
+            ("field", ![Field::Any, format.field].contains(&field.meaning())),
+            ("bytesperline", ![0, format.planes[0].stride].contains(&plane.stride)),
+            ("sizeimage", ![0, format.planes[0].bytes].contains(&plane.bytes)),
+            (
+                "hsv-enc",
+                row.is_hsv()
+                    && hsv_enc
+                        .meaning()
+                        .zip(format.hsv_encoding)
+                        .is_some_and(|(asked, given)| asked != given),
+            ),
+        ];
+        let delivered_format = match row.content {
+            Content::Video(name) | Content::Bayer(name) => name.to_owned(),
+            Content::Compressed(_) | Content::Opaque => structure.name().to_string(),
+        };
+        let report = Report {
+            received: Stage {
+                format: format.fourcc.to_string(),
+                family: row.family,
+                colorimetry: colors.received,
+            },
+            assumed: colors.assumed,
+            requested: colors.requested,
+            delivered: Stage { format: delivered_format, family: row.family, colorimetry: delivered },
+            guessed: Vec::new(),
+            also_adjusted: unmet
+                .into_iter()
+                .filter_map(|(name, is_unmet)| is_unmet.then_some(name))
+                .collect(),
+        };
+        Ok(Ok(Agreement { request, format, row, layout, rate, caps: self.caps_of(structure), report }))
+    }
+
+    fn explain(&self, misses: Vec<Miss>, offers: &[Offer], wishes: &[Wish]) -> Failure {
+        let (mut device_error, mut has_answered) = (None, false);
+        for miss in misses {
+            match miss {
+                Miss::Color(complaint) => return Failure::Refused(complaint),
+                Miss::Device(error) => device_error = device_error.or(Some(error)),
+                Miss::Adjusted | Miss::Field => has_answered = true,
+            }
+        }
+        match device_error {
+            Some(error) if !has_answered || error.errno().is_none() => Failure::Device(error),
+            _ => {
+                let live = self.describe(&self.preference.current, self.settle_rate(None));
+                Failure::Refused(mismatch::first_unmet_field(self.downstream, wishes, offers, &live))
+            }
+        }
+    }
+}
+
+fn is_premultiplied(format: &Format) -> bool {
+    let has_alpha = |row: FormatRow| matches!(row.content, Content::Video(name) if crate::convert::PixelFormat::named(name).is_some_and(|format| format.has_alpha()));
+    format.premultiplied && has_alpha(format.row())
+}

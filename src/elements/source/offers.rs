@@ -1,0 +1,209 @@
+//! What a device offers, as caps.
+
+use gst_video::CAPS_FEATURE_FORMAT_INTERLACED;
+
+use super::csc;
+use crate::elements::color_properties::ColorProperties;
+use crate::elements::label::Label;
+use crate::elements::video_format;
+use crate::v4l2::{
+    Content, Device, Error, FORMAT_TABLE, Field, Format, FormatRow, FourCc, MAX_DIMENSION, Offer, Rate,
+    Rates, Size, SizeOffer, Source, Span,
+};
+
+const OPAQUE: &str = "video/x-v4l2";
+
+/// A format's row; opaque when the running GStreamer is too old to have its layout.
+pub fn row_of(fourcc: FourCc) -> FormatRow {
+    match FormatRow::of(fourcc) {
+        FormatRow { content: Content::Video(name), .. } if video_format(name).is_none() => {
+            FormatRow::opaque(fourcc)
+        }
+        row => row,
+    }
+}
+
+/// The media type and the fields that name the format.
+pub fn media(row: &FormatRow) -> gst::Structure {
+    match row.content {
+        Content::Video(format) => gst::Structure::builder("video/x-raw").field("format", format).build(),
+        Content::Bayer(format) => gst::Structure::builder("video/x-bayer").field("format", format).build(),
+        Content::Compressed(caps) => caps.parse().expect("the table's caps are well formed"),
+        Content::Opaque => gst::Structure::builder(OPAQUE).field("fourcc", row.fourcc.to_string()).build(),
+    }
+}
+
+pub fn has_pixels(row: &FormatRow) -> bool {
+    matches!(row.content, Content::Video(_) | Content::Bayer(_))
+}
+
+pub fn features(is_alternate: bool) -> gst::CapsFeatures {
+    if is_alternate {
+        gst::CapsFeatures::new([CAPS_FEATURE_FORMAT_INTERLACED])
+    } else {
+        gst::CapsFeatures::new_empty()
+    }
+}
+
+pub fn template() -> gst::Caps {
+    let rows: Vec<FormatRow> = FORMAT_TABLE
+        .iter()
+        .map(|row| row_of(row.fourcc))
+        .filter(|row| row.content != Content::Opaque)
+        .collect();
+    let any_size = SizeOffer { width: Span::ANY, height: Span::ANY, rates: Rates::Unknown };
+    let mut caps = gst::Caps::new_empty();
+    for is_alternate in [false, true] {
+        for name in ["video/x-raw", "video/x-bayer"] {
+            let mut formats: Vec<String> = Vec::new();
+            for format in rows
+                .iter()
+                .map(media)
+                .filter(|media| media.has_name(name))
+                .filter_map(|media| media.get("format").ok())
+            {
+                if !formats.contains(&format) {
+                    formats.push(format);
+                }
+            }
+            let mut structure = sized(
+                gst::Structure::builder(name).field("format", gst::List::new(formats)).build(),
+                &any_size,
+            );
+            if is_alternate {
+                structure.set("interlace-mode", "alternate");
+            }
+            caps.merge_structure_full(structure, Some(features(is_alternate)));
+        }
+    }
+    rows.iter().filter(|row| !has_pixels(row)).for_each(|row| caps.merge_structure(media(row)));
+    caps.merge_structure(gst::Structure::new_empty(OPAQUE));
+    caps
+}
+
+pub fn fraction(rate: Rate) -> gst::Fraction {
+    rate.fraction().into()
+}
+
+pub fn sized(mut structure: gst::Structure, size: &SizeOffer) -> gst::Structure {
+    for (name, Span { min, max, step }) in [("width", size.width), ("height", size.height)] {
+        // A range in caps can only step through multiples.
+        let step = if min % step == 0 { step } else { 1 };
+        match [min, max, step].map(|number| number as i32) {
+            [min, max, _] if min == max => structure.set(name, min),
+            [min, max, step] => structure.set(name, gst::IntRange::with_step(min, max, step)),
+        }
+    }
+    match &size.rates {
+        Rates::Unknown => structure.set("framerate", gst::FractionRange::new((0, 1), (i32::MAX, 1))),
+        Rates::Listed(rates) if rates.len() == 1 => structure.set("framerate", fraction(rates[0])),
+        Rates::Listed(rates) => {
+            structure.set("framerate", gst::List::new(rates.iter().copied().map(fraction)))
+        }
+        &Rates::Between { slowest, fastest } => {
+            structure.set("framerate", gst::FractionRange::new(fraction(slowest), fraction(fastest)))
+        }
+    }
+    structure
+}
+
+/// States how the fields of a frame are delivered.
+pub fn state_fields(structure: &mut gst::StructureRef, field: Field, source: &Source) {
+    let is_bottom_first = match field {
+        Field::Any | Field::None | Field::Top | Field::Bottom => {
+            return structure.set("interlace-mode", "progressive");
+        }
+        Field::Alternate => return structure.set("interlace-mode", "alternate"),
+        Field::Interlaced => source.is_bottom_field_first(),
+        Field::InterlacedTopBottom | Field::SequentialTopBottom => false,
+        Field::InterlacedBottomTop | Field::SequentialBottomTop => true,
+    };
+    structure.set("interlace-mode", "interleaved");
+    structure.set("field-order", if is_bottom_first { "bottom-field-first" } else { "top-field-first" });
+}
+
+/// The device's catalog, with the rates of a receiver rounded to the ones that they stand for.
+pub fn catalog(device: &Device) -> Result<Vec<Offer>, Error> {
+    let mut offers = device.catalog()?;
+    if let Source::Digital(_) = device.source() {
+        for size in offers.iter_mut().flat_map(|offer| &mut offer.sizes) {
+            if let Rates::Listed(rates) = &mut size.rates {
+                rates.iter_mut().for_each(|rate| *rate = rate.nominal());
+            }
+        }
+    }
+    Ok(offers)
+}
+
+/// Whether the device may be asked with `TRY_FMT`, which on some cameras disturbs a stream.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Probing {
+    Allowed,
+    Forbidden,
+}
+
+pub struct DeviceCaps {
+    /// Each format, with the colorimetry and the fields that it would have where those are known.
+    pub listing: gst::Caps,
+    /// The same without those, since only `S_FMT` settles them, and spellings differ.
+    pub open: gst::Caps,
+}
+
+pub fn device_caps(device: &Device, color: &ColorProperties, probing: Probing) -> Result<DeviceCaps, Error> {
+    let (current, source) = (device.format().unwrap_or_default(), device.source());
+    let (mut listing, mut open) = (gst::Caps::new_empty(), gst::Caps::new_empty());
+    let mut offers = catalog(device)?;
+    offers.sort_by_key(|offer| offer.fourcc != current.fourcc);
+    for offer in offers {
+        let row = row_of(offer.fourcc);
+        let attempt = |request: &Format| {
+            let reply = (probing == Probing::Allowed).then(|| device.try_format(request).ok()).flatten();
+            reply.filter(|reply| reply.fourcc == offer.fourcc)
+        };
+        let of_size = |size: Size| attempt(&current.request(offer.fourcc, size, current.field));
+        let own = if offer.fourcc == current.fourcc { Some(current.clone()) } else { of_size(current.size) };
+        let mut sizes = offer.sizes.clone();
+        if sizes.is_empty() {
+            let extreme =
+                |side: u32| of_size(Size { width: side, height: side }).map(|format| frame_size(&format));
+            let spans = extreme(1).zip(extreme(MAX_DIMENSION)).and_then(|(least, most)| {
+                Span::new(least.width, most.width, 1).zip(Span::new(least.height, most.height, 1))
+            });
+            let (width, height) = spans.unwrap_or((Span::ANY, Span::ANY));
+            sizes.push(SizeOffer { width, height, rates: Rates::Unknown });
+        }
+        let colorimetry =
+            own.as_ref().map(|own| csc::preview(own, offer.csc, source.signal(), color, attempt));
+
+        for size in &sizes {
+            let mut structure = sized(media(&row), size);
+            open.make_mut().append_structure(structure.clone());
+            if has_pixels(&row) && (source != Source::Camera || current.field == Field::Alternate) {
+                let mut alternate = structure.clone();
+                state_fields(&mut alternate, Field::Alternate, &source);
+                open.make_mut().append_structure_full(alternate, Some(features(true)));
+            }
+            let Some((own, colorimetry)) = own.as_ref().zip(colorimetry) else {
+                listing.make_mut().append_structure(structure);
+                continue;
+            };
+            if has_pixels(&row) {
+                state_fields(&mut structure, own.field, &source);
+            }
+            Label::default().write(&mut structure, colorimetry, false);
+            listing.make_mut().append_structure_full(
+                structure,
+                Some(features(has_pixels(&row) && own.field == Field::Alternate)),
+            );
+        }
+    }
+    Ok(DeviceCaps { listing, open })
+}
+
+/// The size of a frame, when the format is that of one field.
+pub fn frame_size(format: &Format) -> Size {
+    Size {
+        height: format.size.height.saturating_mul(if format.field.is_single() { 2 } else { 1 }),
+        ..format.size
+    }
+}

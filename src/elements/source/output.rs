@@ -1,0 +1,215 @@
+//! Makes buffers of frames: without a copy where downstream can read them as they are.
+
+use gst::prelude::*;
+use gst_video::prelude::*;
+use gst_video::{VideoBufferFlags, VideoFrameFlags, VideoInfo, VideoMeta};
+
+use super::agreement::Agreement;
+use super::allocation::Allocation;
+use super::dmabuf;
+use crate::v4l2::{Content, Field, Frame, Layout, Payload, PlaneLayout, Repacker};
+
+/// Where GStreamer puts a plane when no meta says otherwise.
+#[derive(Clone, Copy, PartialEq)]
+struct DefaultPlane {
+    offset: usize,
+    stride: usize,
+}
+
+pub struct Output {
+    layout: Layout,
+    /// For raw video.
+    info: Option<VideoInfo>,
+    /// Empty for a stream of bytes.
+    default_planes: Vec<DefaultPlane>,
+    default_size: usize,
+    repacker: Repacker,
+    must_repack: bool,
+    is_alternate: bool,
+    /// Made for the first copy.
+    pool: Option<gst::BufferPool>,
+    pub allocation: Allocation,
+}
+
+/// GStreamer keeps a tiled plane's count of tiles, across and down, in the halves of its stride.
+const TILE_COUNT_BITS: u32 = 16;
+
+fn tile_bytes(plane: &PlaneLayout) -> Option<usize> {
+    plane.block.tile.map(|[width, height]| width * height)
+}
+
+impl Output {
+    pub fn new(agreement: &Agreement, allocation: Allocation) -> Result<Self, String> {
+        let Agreement { format, row, layout, caps, report, .. } = agreement;
+        let info = matches!(row.content, Content::Video(_)).then(|| VideoInfo::from_caps(caps)).transpose();
+        let info = info.map_err(|_| format!("GStreamer cannot lay out {caps}"))?;
+        let (default_planes, default_size) = match (&info, row.content) {
+            (Some(info), _) => {
+                let plane = |(index, (&offset, &stride)): (usize, (&usize, &i32))| {
+                    let tile = layout.planes.get(index).and_then(tile_bytes).filter(|_| !row.is_repacked());
+                    DefaultPlane {
+                        offset,
+                        stride: tile
+                            .map_or(stride as usize, |tile| stride as usize % (1 << TILE_COUNT_BITS) * tile),
+                    }
+                };
+                (info.offset().iter().zip(info.stride()).enumerate().map(plane).collect(), info.size())
+            }
+            (None, Content::Bayer(name)) => {
+                let stride = (format.size.width as usize).next_multiple_of(4)
+                    * if name.ends_with("le") { 2 } else { 1 };
+                (vec![DefaultPlane { offset: 0, stride }], stride * format.size.height as usize)
+            }
+            (None, _) => (Vec::new(), 0),
+        };
+        Ok(Self {
+            layout: layout.clone(),
+            must_repack: row.is_repacked() || format.field.is_sequential() && !default_planes.is_empty(),
+            is_alternate: format.field == Field::Alternate && !default_planes.is_empty(),
+            info,
+            default_planes,
+            default_size,
+            repacker: Repacker::new(format, row, layout, report.delivered.colorimetry),
+            pool: None,
+            allocation,
+        })
+    }
+
+    pub fn must_repack(&self) -> bool {
+        self.must_repack
+    }
+
+    /// The buffer, and whether it is a copy. `is_starved` says that the driver needs the frame back.
+    pub fn buffer(&mut self, frame: Frame, is_starved: bool) -> Result<(gst::Buffer, bool), String> {
+        let field = self.field_flags(frame.info.field);
+        let is_copied = frame.imported.is_none() && (is_starved || !self.can_share(&frame.payloads));
+        let mut buffer = match frame.imported {
+            Some(imported) => {
+                dmabuf::imported_buffer(imported, &frame.payloads, self.default_planes.is_empty())?
+            }
+            None if is_copied => self.copy(&frame.payloads)?,
+            None => self.share(frame.payloads, field)?,
+        };
+        buffer.make_mut().set_video_flags(field);
+        Ok((buffer, is_copied))
+    }
+
+    fn field_flags(&self, field: Field) -> VideoBufferFlags {
+        use gst_video::{VideoFieldOrder, VideoInterlaceMode};
+        let order = self
+            .info
+            .as_ref()
+            .filter(|info| info.interlace_mode() == VideoInterlaceMode::Interleaved)
+            .map(VideoInfo::field_order);
+        VideoBufferFlags::INTERLACED
+            | match order {
+                _ if self.is_alternate && field == Field::Bottom => VideoBufferFlags::BOTTOM_FIELD,
+                _ if self.is_alternate => VideoBufferFlags::TOP_FIELD,
+                Some(VideoFieldOrder::TopFieldFirst) => VideoBufferFlags::TFF,
+                Some(_) => VideoBufferFlags::empty(),
+                None => return VideoBufferFlags::empty(),
+            }
+    }
+
+    /// Each plane's place in a buffer made of these payloads.
+    fn places(&self, payloads: &[Payload]) -> impl Iterator<Item = DefaultPlane> {
+        self.layout.planes.iter().map(move |plane| {
+            let before: usize = payloads[..plane.memory].iter().map(|payload| payload.range().len()).sum();
+            DefaultPlane { offset: before + plane.offset, stride: plane.stride }
+        })
+    }
+
+    fn can_share(&self, payloads: &[Payload]) -> bool {
+        let length = |payload: &Payload| payload.range().len();
+        // Readers take whole strides, in the last row too.
+        let is_whole =
+            self.layout.planes.iter().all(|plane| plane.padded_end() <= length(&payloads[plane.memory]))
+                && payloads.iter().map(length).sum::<usize>() >= self.default_size;
+        let is_aligned =
+            payloads.iter().all(|payload| payload.range().start & self.allocation.address_mask == 0);
+        let is_readable = self.allocation.reads_meta && self.info.is_some()
+            || self.places(payloads).eq(self.default_planes.iter().copied());
+        !self.must_repack && is_whole && is_aligned && is_readable
+    }
+
+    fn share(&self, payloads: Vec<Payload>, field: VideoBufferFlags) -> Result<gst::Buffer, String> {
+        let offsets: Vec<usize> = self.places(&payloads).map(|place| place.offset).collect();
+        let mut buffer = gst::Buffer::new();
+        for payload in payloads {
+            let memory = if payload.dmabuf().is_some() {
+                dmabuf::memory(payload)?
+            } else {
+                gst::Memory::from_mut_slice(payload)
+            };
+            buffer.make_mut().append_memory(memory);
+        }
+        if let Some(info) = &self.info {
+            let stride = |plane: &PlaneLayout| {
+                tile_bytes(plane)
+                    .map_or(plane.stride, |tile| (plane.stride / tile) | plane.rows << TILE_COUNT_BITS)
+                    as i32
+            };
+            let strides: Vec<i32> = self.layout.planes.iter().map(stride).collect();
+            let flags = if field.contains(VideoBufferFlags::ONEFIELD) {
+                VideoFrameFlags::INTERLACED | VideoFrameFlags::ONEFIELD
+            } else {
+                VideoFrameFlags::empty()
+            };
+            VideoMeta::add_full(
+                buffer.make_mut(),
+                flags,
+                info.format(),
+                info.width(),
+                info.height(),
+                &offsets,
+                &strides,
+            )
+            .map_err(|error| error.to_string())?;
+        }
+        Ok(buffer)
+    }
+
+    fn copy(&mut self, payloads: &[Payload]) -> Result<gst::Buffer, String> {
+        let memories: Vec<&[u8]> = payloads.iter().map(Payload::as_ref).collect();
+        if self.default_planes.is_empty() {
+            return Ok(gst::Buffer::from_mut_slice(memories.concat()));
+        }
+        let pool = match &self.pool {
+            Some(pool) => pool,
+            None => self.pool.insert(self.make_pool().map_err(|error| error.to_string())?),
+        };
+        let mut buffer =
+            pool.acquire_buffer(None).map_err(|error| format!("no memory for a copy: {error}"))?;
+        let mut map = buffer.make_mut().map_writable().map_err(|error| error.to_string())?;
+        for (index, plane) in self.default_planes.iter().enumerate() {
+            self.repacker.fill(index, &memories, &mut map[plane.offset..], plane.stride);
+        }
+        drop(map);
+        Ok(buffer)
+    }
+
+    fn make_pool(&self) -> Result<gst::BufferPool, gst::glib::BoolError> {
+        let pool = gst::BufferPool::new();
+        let mut config = pool.config();
+        config.set_params(
+            None,
+            self.default_size.try_into().map_err(|_| gst::glib::bool_error!("a frame is too large"))?,
+            0,
+            0,
+        );
+        config.set_allocator(
+            gst::Allocator::NONE,
+            Some(&gst::AllocationParams::new(gst::MemoryFlags::empty(), self.allocation.address_mask, 0, 0)),
+        );
+        pool.set_config(config)?;
+        pool.set_active(true).map(|()| pool)
+    }
+}
+
+impl Drop for Output {
+    fn drop(&mut self) {
+        if let Some(pool) = &self.pool {
+            let _ = pool.set_active(false);
+        }
+    }
+}

@@ -1,0 +1,158 @@
+//! One run of the driver's queue, from `STREAMON` to `STREAMOFF`.
+
+use std::time::{Duration, Instant};
+
+use super::agreement::Agreement;
+use super::allocation::Allocation;
+use super::clock::Sequence;
+use super::dmabuf::Importer;
+use super::output::Output;
+use crate::v4l2::{
+    Cause, Content, Dequeued, Device, Error, Field, Frame, FrameInfo, KeyFrames, Queue, Transport, Waker,
+};
+
+/// With fewer buffers than this to fill, the driver gets each frame back at once and a copy goes out.
+const DRIVER_RESERVE: usize = 2;
+/// Buffers besides those that downstream says it keeps.
+pub const OWN_BUFFERS: u32 = 6;
+/// The pause after a wait that ended for nothing, which keeps a faulty driver from causing a busy loop.
+const BACK_OFF: Duration = Duration::from_millis(5);
+/// A fault is passing until it has come this often, and lasted this long, without a frame.
+const FATAL_FAULTS: (u32, Duration) = (8, Duration::from_secs(1));
+
+pub enum Arrival {
+    Buffer { buffer: gst::Buffer, info: FrameInfo, is_copied: bool },
+    Dropped(String),
+    SourceChange,
+    Nothing,
+}
+
+pub struct Stream {
+    // The queue comes first, so that imported buffers go back to a pool that is still active.
+    queue: Queue,
+    importer: Option<Importer>,
+    device: Device,
+    pub transport: Transport,
+    pub output: Output,
+    is_jpeg: bool,
+    is_alternate: bool,
+    key_frames: Option<KeyFrames>,
+    sequence: Sequence,
+    /// Frames that the driver has lost, since this was last taken.
+    pub lost: u64,
+    faults: Option<(u32, Instant)>,
+}
+
+impl Stream {
+    pub fn start(
+        device: &Device,
+        agreement: &mut Agreement,
+        allocation: &Allocation,
+        transport: Transport,
+    ) -> Result<Self, Error> {
+        let unsupported = |reason: &str| device.error(Cause::Unsupported(reason.to_owned()));
+        let count = OWN_BUFFERS.saturating_add(allocation.held_buffers).min(Queue::MAX_BUFFERS);
+        let importer = (transport == Transport::DmabufImport)
+            .then(|| Importer::new(device, agreement, allocation, count))
+            .transpose()?;
+        // The properties outrank downstream's wishes.
+        if let Some(planes) = allocation
+            .wished_planes(agreement)
+            .filter(|_| importer.is_none() && agreement.request.planes.is_empty())
+        {
+            agreement.ask_for_planes(device, planes)?;
+        }
+        let output = Output::new(agreement, allocation.clone()).map_err(|reason| unsupported(&reason))?;
+        let is_alternate = agreement.format.field == Field::Alternate;
+        if importer.is_some() && output.must_repack() {
+            return Err(unsupported(
+                "this format has to be repacked, so io-mode=dmabuf-import is impossible; use io-mode=mmap",
+            ));
+        }
+        if transport == Transport::Read && is_alternate {
+            return Err(unsupported("io-mode=rw cannot tell alternate fields apart; use io-mode=mmap"));
+        }
+        let stream = Self {
+            queue: Queue::new(device, agreement.layout.clone(), transport, count)?,
+            importer,
+            device: device.clone(),
+            transport,
+            output,
+            is_jpeg: agreement.row.is_jpeg(),
+            is_alternate,
+            key_frames: matches!(agreement.row.content, Content::Compressed(_))
+                .then(|| KeyFrames::new(agreement.format.fourcc)),
+            sequence: Sequence::default(),
+            lost: 0,
+            faults: None,
+        };
+        stream.refill()?;
+        stream.queue.start().map(|()| stream)
+    }
+
+    pub fn capacity(&self) -> usize {
+        self.queue.capacity()
+    }
+
+    fn refill(&self) -> Result<(), Error> {
+        match &self.importer {
+            Some(importer) => self.queue.import(|| importer.next()),
+            None => self.queue.replenish(),
+        }
+    }
+
+    /// Waits for at most about `patience`. An error is fatal to the stream.
+    pub fn next(&mut self, waker: &Waker, patience: Duration) -> Result<Arrival, Error> {
+        self.refill().or_else(|error| self.tolerate(error))?;
+        // Nothing announces a buffer's return to downstream's pool.
+        let is_waiting_for_pool = self.importer.is_some() && self.queue.queued() < DRIVER_RESERVE;
+        let ready = self.queue.wait(waker, if is_waiting_for_pool { BACK_OFF } else { patience });
+        // The event comes first: frames behind it may already be of the new format.
+        if ready.event && self.device.take_source_change() {
+            return Ok(Arrival::SourceChange);
+        }
+        let dequeued = if ready.frame || ready.error { self.queue.dequeue() } else { Ok(Dequeued::Nothing) };
+        let arrival = match dequeued {
+            Ok(Dequeued::Frame(frame)) => self.accept(frame)?,
+            Ok(Dequeued::Bad(info, reason)) => {
+                self.lost += u64::from(self.sequence.lost_before(info.sequence));
+                Arrival::Dropped(reason)
+            }
+            Ok(Dequeued::Nothing) => Arrival::Nothing,
+            Err(error) => self.tolerate(error).map(|()| Arrival::Nothing)?,
+        };
+        if !matches!(arrival, Arrival::Buffer { .. }) && (ready.frame || ready.error || ready.event) {
+            waker.sleep(BACK_OFF);
+        }
+        Ok(arrival)
+    }
+
+    fn tolerate(&mut self, error: Error) -> Result<(), Error> {
+        gst::warning!(super::CAT, "{error}");
+        let (count, since) = self.faults.get_or_insert((0, Instant::now()));
+        *count += 1;
+        let is_fatal =
+            error.cause == Cause::Gone || *count >= FATAL_FAULTS.0 && since.elapsed() >= FATAL_FAULTS.1;
+        if is_fatal { Err(error) } else { Ok(()) }
+    }
+
+    fn accept(&mut self, frame: Frame) -> Result<Arrival, Error> {
+        const START_OF_IMAGE: [u8; 2] = [0xff, 0xd8];
+        let (info, data) = (frame.info, frame.payloads[0].as_ref());
+        self.faults = None;
+        self.lost += u64::from(self.sequence.lost_before(info.sequence));
+        if self.is_jpeg && frame.imported.is_none() && !data.starts_with(&START_OF_IMAGE) {
+            return Ok(Arrival::Dropped("it does not start as a JPEG does".to_owned()));
+        }
+        if self.is_alternate && !matches!(info.field, Field::Top | Field::Bottom) {
+            return Ok(Arrival::Dropped("it is neither a top nor a bottom field".to_owned()));
+        }
+        let is_delta = self.key_frames.as_mut().is_some_and(|key_frames| !key_frames.is_key(&info, data));
+        let made = self.output.buffer(frame, self.queue.queued() < DRIVER_RESERVE);
+        let (mut buffer, is_copied) = made.map_err(|reason| self.device.error(Cause::Unsupported(reason)))?;
+        if is_delta {
+            buffer.make_mut().set_flags(gst::BufferFlags::DELTA_UNIT);
+        }
+        Ok(Arrival::Buffer { buffer, info, is_copied })
+    }
+}

@@ -1,0 +1,81 @@
+//! Tells the application when frames or the signal stay away.
+
+use std::time::{Duration, Instant};
+
+use gst::prelude::*;
+
+use crate::v4l2::Device;
+
+/// The time that one frame has been waited for.
+pub struct Silence {
+    since: Instant,
+    has_warned: bool,
+    /// Why the last frame was dropped.
+    pub last_drop: Option<String>,
+}
+
+impl Silence {
+    const WARNING_AFTER: Duration = Duration::from_secs(3);
+
+    pub fn new() -> Self {
+        Self { since: Instant::now(), has_warned: false, last_drop: None }
+    }
+
+    /// Warns once, and returns the error's text once `timeout` has passed.
+    pub fn check(
+        &mut self,
+        element: &gst::Element,
+        path: &str,
+        timeout: Option<Duration>,
+    ) -> Result<(), String> {
+        if element.current_state() != gst::State::Playing {
+            self.since = Instant::now();
+        }
+        let waited = self.since.elapsed();
+        let text = || {
+            let reason =
+                self.last_drop.as_ref().map(|reason| format!(". The last one was dropped: {reason}"));
+            format!("{path}: no frame for {:.1} s{}", waited.as_secs_f64(), reason.unwrap_or_default())
+        };
+        if timeout.is_some_and(|timeout| waited >= timeout) {
+            return Err(text());
+        }
+        if waited >= Self::WARNING_AFTER && !self.has_warned {
+            gst::element_warning!(element, gst::ResourceError::Read, ("{}", text()));
+            self.has_warned = true;
+        }
+        Ok(())
+    }
+}
+
+/// Whether the input has a signal. Many drivers raise no event for that, so it is polled.
+#[derive(Default)]
+pub struct SignalWatch {
+    pub is_lost: bool,
+    checked: Option<Instant>,
+}
+
+impl SignalWatch {
+    const INTERVAL: Duration = Duration::from_millis(500);
+
+    pub fn is_due(&self) -> bool {
+        self.checked.is_none_or(|checked| checked.elapsed() >= Self::INTERVAL)
+    }
+
+    /// Posts messages for a change, and tells whether the signal has just come back.
+    pub fn check(&mut self, element: &gst::Element, device: &Device) -> bool {
+        let (is_present, path) = (device.has_signal(), &device.path);
+        self.checked = Some(Instant::now());
+        if std::mem::replace(&mut self.is_lost, !is_present) != is_present {
+            return false;
+        }
+        let change = gst::Structure::builder("v4l2color-signal").field("present", is_present).build();
+        let _ = element.post_message(gst::message::Element::builder(change).src(element).build());
+        if is_present {
+            gst::element_info!(element, gst::ResourceError::Read, ("{path}: signal found"));
+        } else {
+            gst::element_warning!(element, gst::ResourceError::Read, ("{path}: signal lost; waiting for it"));
+        }
+        is_present
+    }
+}

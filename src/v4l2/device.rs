@@ -1,0 +1,169 @@
+//! An open capture device, and the ioctls that set its format.
+
+use std::os::fd::{AsRawFd, RawFd};
+use std::sync::Arc;
+
+use super::format::Api;
+use super::kernel::KernelDriver;
+use super::software::{ColorBars, SoftwareDriver};
+use super::{Cause, Driver, Errno, Error, Format, Ioctl, Rate, sys};
+
+/// The path of the built-in software device.
+pub const VIRTUAL_PATH: &str = "virtual";
+
+/// Opens the driver behind a path. Tests put scripted drivers here.
+pub type Opener = dyn Fn(&str) -> Result<Arc<dyn Driver>, Errno> + Send + Sync;
+
+pub fn open_driver(path: &str) -> Result<Arc<dyn Driver>, Errno> {
+    Ok(match path {
+        VIRTUAL_PATH => Arc::new(SoftwareDriver::new(ColorBars::default())),
+        _ => Arc::new(KernelDriver::open(path)?),
+    })
+}
+
+/// The paths that may be capture devices, in the order of their numbers.
+pub fn capture_nodes() -> Vec<String> {
+    let entries = std::fs::read_dir("/dev").into_iter().flatten().flatten();
+    let mut numbers: Vec<u32> =
+        entries.filter_map(|entry| entry.file_name().to_str()?.strip_prefix("video")?.parse().ok()).collect();
+    numbers.sort_unstable();
+    numbers.into_iter().map(|number| format!("/dev/video{number}")).collect()
+}
+
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Identity {
+    pub driver: String,
+    pub card: String,
+    pub bus: String,
+    /// The `V4L2_CAP_*` flags of this node.
+    pub capabilities: u32,
+}
+
+#[derive(Clone)]
+pub struct Device {
+    pub(super) driver: Arc<dyn Driver>,
+    pub(super) api: Api,
+    pub path: String,
+    pub identity: Identity,
+}
+
+/// Repeats a call that a signal interrupted, but not without end.
+pub(super) fn uninterrupted<T>(mut call: impl FnMut() -> Result<T, Errno>) -> Result<T, Errno> {
+    const ATTEMPTS: usize = 100;
+    (0..ATTEMPTS)
+        .map(|_| call())
+        .find(|result| !matches!(result, Err(Errno::INTR)))
+        .unwrap_or(Err(Errno::INTR))
+}
+
+impl Device {
+    pub fn open(path: &str, opener: &Opener) -> Result<Self, Error> {
+        let error = |cause: Cause| Error { path: path.to_owned(), cause };
+        let driver = opener(path).map_err(|errno| error(Cause::of_open(errno)))?;
+        let mut reply = sys::Capability::default();
+        uninterrupted(|| driver.ioctl(&mut Ioctl::QueryCapability(&mut reply))).map_err(
+            |errno| match errno {
+                Errno::NOTTY | Errno::INVAL | Errno::NOSYS => error(Cause::NotV4l2),
+                _ => error(Cause::of_call("QUERYCAP", errno)),
+            },
+        )?;
+        let has_node_caps = reply.capabilities & sys::CAP_DEVICE_CAPS != 0;
+        let capabilities = if has_node_caps { reply.device_caps } else { reply.capabilities };
+        let has = |flags: u32| capabilities & flags != 0;
+        let not_capture = |kind: &'static str| Err(error(Cause::NotCapture(kind)));
+        let api = match () {
+            () if has(sys::CAP_VIDEO_M2M | sys::CAP_VIDEO_M2M_MPLANE) => {
+                return not_capture("a codec or a scaler");
+            }
+            () if has(sys::CAP_VIDEO_CAPTURE_MPLANE) => Api::MultiPlanar,
+            () if has(sys::CAP_VIDEO_CAPTURE) && has(sys::CAP_EXT_PIX_FORMAT) => Api::Extended,
+            () if has(sys::CAP_VIDEO_CAPTURE) => Api::Basic,
+            () if has(sys::CAP_VIDEO_OUTPUT | sys::CAP_VIDEO_OUTPUT_MPLANE) => {
+                return not_capture("an output-only node");
+            }
+            () if has(sys::CAP_META_CAPTURE | sys::CAP_META_OUTPUT) => return not_capture("a metadata node"),
+            () if has(sys::CAP_SDR_CAPTURE | sys::CAP_SDR_OUTPUT) => {
+                return not_capture("a software-defined radio (SDR)");
+            }
+            () => return not_capture("another kind of V4L2 node"),
+        };
+        let identity = Identity {
+            driver: sys::text(&reply.driver),
+            card: sys::text(&reply.card),
+            bus: sys::text(&reply.bus_info),
+            capabilities,
+        };
+        Ok(Self { driver, api, path: path.to_owned(), identity })
+    }
+
+    pub fn error(&self, cause: impl Into<Cause>) -> Error {
+        Error { path: self.path.clone(), cause: cause.into() }
+    }
+
+    pub(super) fn failure(&self, call: &'static str, errno: Errno) -> Error {
+        self.error(Cause::of_call(call, errno))
+    }
+
+    pub(super) fn call(&self, mut ioctl: Ioctl<'_>) -> Result<(), Error> {
+        uninterrupted(|| self.driver.ioctl(&mut ioctl)).map_err(|errno| self.failure(ioctl.name(), errno))
+    }
+
+    pub fn descriptor(&self) -> Option<RawFd> {
+        self.driver.descriptor().map(|descriptor| descriptor.as_raw_fd())
+    }
+
+    pub fn is_multi_planar(&self) -> bool {
+        self.api == Api::MultiPlanar
+    }
+
+    pub fn is_gone(&self) -> bool {
+        self.call(Ioctl::QueryCapability(&mut Default::default())).is_err()
+    }
+
+    fn exchange(&self, request: &Format, ioctl: fn(&mut sys::Format) -> Ioctl<'_>) -> Result<Format, Error> {
+        let mut raw = request.to_raw(self.api);
+        self.call(ioctl(&mut raw))?;
+        Ok(Format::from_raw(raw, self.api))
+    }
+
+    pub fn format(&self) -> Result<Format, Error> {
+        self.exchange(&Format::default(), |raw| Ioctl::GetFormat(raw))
+    }
+
+    pub fn try_format(&self, request: &Format) -> Result<Format, Error> {
+        self.exchange(request, |raw| Ioctl::TryFormat(raw))
+    }
+
+    /// Returns the format that the device has now, which need not be the one asked for.
+    pub fn set_format(&self, request: &Format) -> Result<Format, Error> {
+        self.exchange(request, |raw| Ioctl::SetFormat(raw)).or_else(|refusal| {
+            // Receivers and loopback devices refuse S_FMT, although they stream what they have.
+            let is_asked = |live: &Format| (live.fourcc, live.size) == (request.fourcc, request.size);
+            self.format().ok().filter(is_asked).ok_or(refusal)
+        })
+    }
+
+    fn parameters(&self) -> Option<sys::StreamParameters> {
+        let mut parameters = sys::StreamParameters { r#type: self.api.buffer_type(), ..Default::default() };
+        self.call(Ioctl::GetParameters(&mut parameters)).ok().map(|()| parameters)
+    }
+
+    /// The rate that the driver states, if it states one.
+    pub fn rate(&self) -> Option<Rate> {
+        Rate::of_interval(self.parameters()?.parm.timeperframe)
+    }
+
+    /// Asks for a rate where the driver takes one, and returns the rate that it has now.
+    pub fn set_rate(&self, rate: Rate) -> Option<Rate> {
+        let mut parameters = self.parameters()?;
+        let current = Rate::of_interval(parameters.parm.timeperframe);
+        if parameters.parm.capability & sys::CAP_TIMEPERFRAME == 0 || current == Some(rate) {
+            return current;
+        }
+        parameters.parm.timeperframe = rate.to_interval();
+        match self.call(Ioctl::SetParameters(&mut parameters)) {
+            Ok(()) => Rate::of_interval(parameters.parm.timeperframe),
+            Err(_) => current,
+        }
+    }
+}

@@ -1,0 +1,138 @@
+//! A device node of the running kernel.
+#![allow(unsafe_code)]
+
+use std::ffi::c_ulong;
+use std::os::fd::{AsFd, BorrowedFd, FromRawFd, OwnedFd};
+use std::time::Duration;
+
+use memmap2::{MmapMut, MmapOptions};
+use rustix::event::PollFlags;
+use rustix::fs::{FileType, Mode, OFlags};
+use rustix::ioctl::{Opcode, Updater};
+
+use super::driver::{errno_of, with_plain_ioctls};
+use super::{BufferCall, Driver, Errno, Ioctl, Readiness, Waker, sys};
+
+pub struct KernelDriver(OwnedFd);
+
+impl KernelDriver {
+    /// `NOTTY` for anything but a character device.
+    pub fn open(path: &str) -> Result<Self, Errno> {
+        if FileType::from_raw_mode(rustix::fs::stat(path)?.st_mode) != FileType::CharacterDevice {
+            return Err(Errno::NOTTY);
+        }
+        let flags = OFlags::RDWR | OFlags::NONBLOCK | OFlags::CLOEXEC | OFlags::NOCTTY;
+        rustix::fs::open(path, flags, Mode::empty()).map(Self)
+    }
+
+    /// # Safety
+    ///
+    /// `T` is the argument of `OPCODE`, and any pointer in it is valid for what that ioctl does.
+    unsafe fn call<const OPCODE: Opcode, T>(&self, argument: &mut T) -> Result<(), Errno> {
+        // SAFETY: the caller's promise.
+        unsafe { rustix::ioctl::ioctl(&self.0, Updater::<OPCODE, T>::new(argument)) }
+    }
+
+    fn buffer_call<const OPCODE: Opcode>(&self, call: &mut BufferCall) -> Result<(), Errno> {
+        let BufferCall { buffer, planes } = call;
+        let is_multi_planar = buffer.r#type == sys::BUF_TYPE_VIDEO_CAPTURE_MPLANE;
+        (buffer.m, buffer.length) = if is_multi_planar {
+            (planes.as_mut_ptr().expose_provenance() as c_ulong, sys::MAX_PLANES as u32)
+        } else {
+            (planes[0].m, planes[0].length)
+        };
+        // SAFETY: all three buffer ioctls take a `v4l2_buffer`, whose plane array has the stated
+        // length and outlives the call. A user pointer comes from `Queue`, which owns that mapping
+        // and lets nobody use it until the driver has given it back.
+        unsafe { self.call::<OPCODE, _>(buffer) }?;
+        if !is_multi_planar {
+            let sys::Buffer { bytesused, length, m, .. } = *buffer;
+            planes[0] = sys::Plane { bytesused, length, m, ..Default::default() };
+        }
+        Ok(())
+    }
+
+    /// # Safety
+    ///
+    /// With a size, `value64` holds the address of that many bytes, which the kernel may rewrite.
+    unsafe fn set_extended(&self, mut control: sys::ExtendedControl) -> Result<(), Errno> {
+        let controls = (&raw mut control).expose_provenance();
+        // SAFETY: the list has the one control that it counts, and the caller answers for its payload.
+        unsafe {
+            self.call::<{ sys::S_EXT_CTRLS }, _>(&mut sys::ExtendedControls {
+                count: 1,
+                controls,
+                ..Default::default()
+            })
+        }
+    }
+}
+
+impl Driver for KernelDriver {
+    fn ioctl(&self, call: &mut Ioctl<'_>) -> Result<(), Errno> {
+        macro_rules! dispatch {
+            ($($variant:ident $opcode:ident $argument:ty,)*) => {
+                match call {
+                    // SAFETY: the list pairs each opcode with its structure. Only the formats of
+                    // overlays have pointers, and `Device` asks for capture formats alone.
+                    $(Ioctl::$variant(argument) => unsafe { self.call::<{ sys::$opcode }, $argument>(argument) },)*
+                    Ioctl::QueryBuffer(call) => self.buffer_call::<{ sys::QUERYBUF }>(call),
+                    Ioctl::QueueBuffer(call) => self.buffer_call::<{ sys::QBUF }>(call),
+                    Ioctl::DequeueBuffer(call) => self.buffer_call::<{ sys::DQBUF }>(call),
+                    &mut Ioctl::SetWideControl { id, value } => {
+                        let control = sys::ExtendedControl { id, value64: value.to_ne_bytes(), ..Default::default() };
+                        // SAFETY: the control has no size, so its value is no address.
+                        unsafe { self.set_extended(control) }
+                    }
+                    &mut Ioctl::SetTextControl { id, text } => {
+                        let mut bytes = text.to_bytes_with_nul().to_vec();
+                        let mut control = sys::ExtendedControl { id, size: bytes.len() as u32, ..Default::default() };
+                        let address = bytes.as_mut_ptr().expose_provenance().to_ne_bytes();
+                        control.value64[..address.len()].copy_from_slice(&address);
+                        // SAFETY: `bytes` has that size, is ours alone and outlives the call.
+                        unsafe { self.set_extended(control) }
+                    }
+                }
+            };
+        }
+        with_plain_ioctls!(dispatch)
+    }
+
+    fn map(&self, offset: u32, length: usize) -> Result<MmapMut, Errno> {
+        map_shared(self.0.as_fd(), offset, length)
+    }
+
+    fn export(&self, mut buffer: sys::ExportBuffer) -> Result<OwnedFd, Errno> {
+        // SAFETY: that is the argument of EXPBUF, and it has no pointers.
+        unsafe { self.call::<{ sys::EXPBUF }, _>(&mut buffer) }?;
+        if buffer.fd < 0 {
+            return Err(Errno::BADF);
+        }
+        // SAFETY: EXPBUF has just made this descriptor for us.
+        Ok(unsafe { OwnedFd::from_raw_fd(buffer.fd) })
+    }
+
+    fn read(&self, frame: &mut [u8]) -> Result<usize, Errno> {
+        rustix::io::read(&self.0, frame)
+    }
+
+    fn wait(&self, waker: &Waker, timeout: Duration) -> Readiness {
+        let found = waker.poll(self.0.as_fd(), PollFlags::IN | PollFlags::PRI, timeout);
+        Readiness {
+            frame: found.contains(PollFlags::IN),
+            event: found.contains(PollFlags::PRI),
+            error: found.intersects(PollFlags::ERR | PollFlags::HUP | PollFlags::NVAL),
+        }
+    }
+
+    fn descriptor(&self) -> Option<BorrowedFd<'_>> {
+        Some(self.0.as_fd())
+    }
+}
+
+/// Maps a capture buffer.
+pub(super) fn map_shared(file: BorrowedFd<'_>, offset: u32, length: usize) -> Result<MmapMut, Errno> {
+    // SAFETY: a buffer never shrinks, and a mapping keeps it alive. The driver writes to it only
+    // while it is queued, and `Queue` lends out no reference to it during that time.
+    unsafe { MmapOptions::new().offset(offset.into()).len(length).map_mut(&file) }.map_err(errno_of)
+}
