@@ -37,6 +37,7 @@ pub struct V4l2ColorConvert {
     /// Whether it was this element, and not downstream, that told upstream to use any stride.
     invited_strides: AtomicBool,
     warned_of_primaries: AtomicBool,
+    has_refused: AtomicBool,
 }
 
 #[glib::object_subclass]
@@ -98,6 +99,7 @@ impl V4l2ColorConvert {
         let structure = report.structure(&caps);
         let planned =
             conversion.map(|conversion| self.plan(conversion, threads, input_caps, &caps)).transpose()?;
+        self.has_refused.store(false, Ordering::Relaxed);
         let is_news = self.current_format.get().as_ref() != Some(&structure);
         match &planned {
             Some(state) if !is_passthrough => {
@@ -168,7 +170,10 @@ impl V4l2ColorConvert {
     }
 
     fn refuse(&self, reason: &str) {
-        gst::element_imp_error!(self, gst::CoreError::Negotiation, ("Cannot convert: {reason}"));
+        // The pad offers refused caps again with each event and buffer.
+        if !self.has_refused.swap(true, Ordering::Relaxed) {
+            gst::element_imp_error!(self, gst::CoreError::Negotiation, ("Cannot convert: {reason}"));
+        }
     }
 
     fn fail(&self, reason: &str) -> gst::FlowError {
@@ -206,8 +211,9 @@ impl BaseTransformImpl for V4l2ColorConvert {
         *lock(&self.state) = None;
         *lock(&self.pending) = None;
         self.current_format.clear();
-        self.invited_strides.store(false, Ordering::Relaxed);
-        self.warned_of_primaries.store(false, Ordering::Relaxed);
+        for flag in [&self.invited_strides, &self.warned_of_primaries, &self.has_refused] {
+            flag.store(false, Ordering::Relaxed);
+        }
         Ok(())
     }
 

@@ -1,0 +1,115 @@
+//! The conversions that are timed, and the picture that they get.
+
+use gstv4l2color::color::Colorspace::{self, *};
+use gstv4l2color::color::{Family, Transfer};
+use gstv4l2color::convert::{ChromaResampler, Coding, Conversion, Dither};
+
+use crate::support::formulas::{from_rgb, levels};
+use crate::support::picture::Picture;
+use crate::support::{plain_side, undithered};
+
+#[derive(Clone)]
+pub struct Case {
+    pub name: String,
+    pub conversion: Conversion,
+    /// The function of libyuv that does it.
+    pub libyuv: Option<&'static str>,
+    /// Frames are rotated through at least this much memory, so that none sits in a cache.
+    pub cache_bytes: usize,
+}
+
+impl Case {
+    pub fn plain(from: &str, input: Colorspace, to: &str, output: Colorspace) -> Self {
+        let mut conversion = undithered(plain_side(from, input), plain_side(to, output), 1920, 1080);
+        (conversion.input.chroma_site.left, conversion.output.chroma_site.left) = (true, true);
+        conversion.options.dither = Dither::Auto;
+        Self { name: format!("{from} to {to}"), conversion, libyuv: None, cache_bytes: 96 << 20 }
+    }
+
+    /// libyuv's own conversions are BT.601, with chroma repeated going up and averaged going down.
+    fn like_libyuv(from: &str, to: &str, function: &'static str) -> Self {
+        let mut case = Self { libyuv: Some(function), ..Self::plain(from, Smpte170m, to, Smpte170m) };
+        case.conversion.options.chroma_resampler = ChromaResampler::Nearest;
+        case
+    }
+
+    fn named(self, name: &str) -> Self {
+        Self { name: name.to_owned(), ..self }
+    }
+
+    pub fn resized(&self, width: usize, height: usize) -> Self {
+        Self { conversion: Conversion { width, height, ..self.conversion }, ..self.clone() }
+    }
+
+    /// How many frames to rotate through.
+    pub fn frames(&self, frame_bytes: usize) -> usize {
+        self.cache_bytes.div_ceil(frame_bytes).max(2)
+    }
+
+    /// Slow waves of colour, with grain in the luma.
+    pub fn picture(&self) -> Picture {
+        let Conversion { input, width, height, .. } = self.conversion;
+        let mut rng = fastrand::Rng::with_seed(1);
+        let wave = |length: usize, period: f64| (0..length).map(|at| (at as f64 / period).sin()).collect::<Vec<f64>>();
+        let waves = [(131.0, 47.0), (89.0, 71.0), (173.0, 59.0)].map(|(across, down)| (wave(width, across), wave(height, down)));
+        Picture::from_fn(input.format, width, height, |component, x, y, max| {
+            if component == 3 || input.format.coding == Coding::Palette {
+                return max - (x % 200) as u32 % (max + 1);
+            }
+            let [across, down] = input.format.subsampling_of(component);
+            let rgb = waves.each_ref().map(|(columns, rows)| 0.45 + 0.25 * columns[x * across] + 0.15 * rows[y * down]);
+            let grain = if component == 0 && input.format.family != Family::Rgb { 0.02 * rng.f64() } else { 0.0 };
+            let (zero, span) = levels(input.colorimetry, component, max.count_ones());
+            (zero + span * (from_rgb(input.colorimetry.encoding, rgb)[component] + grain)).round() as u32
+        })
+    }
+}
+
+pub fn headline() -> Vec<Case> {
+    let mut matrix = Case::plain("YUY2", Jpeg, "NV12", Rec709).named("YUY2 601 full to NV12 709 limited");
+    matrix.conversion.input.colorimetry.transfer = Transfer::Bt709;
+    let mut tone_mapped = Case::plain("P010_10LE", Bt2020, "NV12", Rec709).named("P010 PQ to NV12 BT.709, tone mapped");
+    tone_mapped.conversion.input.colorimetry.transfer = Transfer::Pq;
+    vec![
+        Case::like_libyuv("YUY2", "BGRx", "YUY2ToARGB"),
+        Case::like_libyuv("NV12", "BGRx", "NV12ToARGB"),
+        Case::like_libyuv("BGRx", "NV12", "ARGBToNV12"),
+        Case { libyuv: Some("YUY2ToNV12"), ..Case::plain("YUY2", Smpte170m, "NV12", Smpte170m) },
+        matrix,
+        Case::plain("I420", Jpeg, "I420", Srgb).named("I420 full to limited"),
+        Case::plain("YUY2", Srgb, "NV12", Rec709).named("YUY2 sRGB to NV12 BT.709"),
+        Case::plain("I420", Smpte170m, "I420", Rec709).named("I420 bt601 to bt709, primaries too"),
+        Case::plain("P010_10LE", Bt2020, "NV12", Rec709).named("P010 BT.2020 to NV12 BT.709"),
+        tone_mapped,
+    ]
+}
+
+/// Other orders, layouts and depths of the headline cases.
+pub fn families() -> Vec<Case> {
+    let pairs = [
+        ("UYVY", "BGRA", "UYVYToARGB"),
+        ("I420", "RGBA", "I420ToABGR"),
+        ("NV21", "BGR", "NV21ToRGB24"),
+        ("I420", "RGB", "I420ToRAW"),
+        ("Y42B", "ARGB", "I422ToBGRA"),
+        ("I420_10LE", "BGRx", "I010ToARGB"),
+        ("RGBx", "I420", "ABGRToI420"),
+        ("RGB", "I420", "RAWToI420"),
+        ("BGRx", "YUY2", "ARGBToYUY2"),
+        ("UYVY", "I420", "UYVYToI420"),
+        ("I420", "YUY2", "I420ToYUY2"),
+        ("NV12", "I420", "NV12ToI420"),
+        ("I420_10LE", "I420", "I010ToI420"),
+        ("RGB", "BGRx", "RAWToARGB"),
+    ];
+    let mut hlg = Case::plain("P010_10LE", Bt2020, "NV12", Rec709).named("P010 HLG to NV12 BT.709, tone mapped");
+    hlg.conversion.input.colorimetry.transfer = Transfer::Hlg;
+    let others = [
+        Case::plain("P010_10LE", Jpeg, "P010_10LE", Srgb).named("P010 full to limited"),
+        Case::plain("UYVY", Smpte170m, "BGRx", Srgb).named("UYVY bt601 to BGRx sRGB"),
+        Case::plain("RGB", Srgb, "I420", Rec709).named("RGB sRGB to I420 BT.709"),
+        Case::plain("NV12", Rec709, "P010_10LE", Bt2020).named("NV12 BT.709 to P010 BT.2020"),
+        hlg,
+    ];
+    pairs.into_iter().map(|(from, to, function)| Case::like_libyuv(from, to, function)).chain(others).collect()
+}

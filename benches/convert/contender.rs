@@ -1,0 +1,92 @@
+//! What is raced, and how.
+
+use std::time::Instant;
+
+use gstv4l2color::convert::{Conversion, Side};
+
+use crate::cases::Case;
+use crate::media;
+use crate::picture::Picture;
+
+pub trait Contender {
+    /// Converts the next frame.
+    fn run(&mut self);
+    /// One converted frame, and the conversion that this contender means by `asked`.
+    fn result(&mut self, asked: Conversion) -> (Picture, Conversion);
+}
+
+/// The median milliseconds a frame. Contenders take turns, so that noise falls on all alike.
+pub fn race(mut contenders: Vec<Option<Box<dyn Contender>>>, rounds: usize) -> Vec<Option<f64>> {
+    const FRAMES_A_TURN: usize = 4;
+    let mut times: Vec<Vec<f64>> = vec![Vec::new(); contenders.len()];
+    for _ in 0..rounds {
+        for (contender, times) in contenders.iter_mut().zip(&mut times) {
+            let Some(contender) = contender else { continue };
+            for _ in 0..FRAMES_A_TURN {
+                let start = Instant::now();
+                contender.run();
+                times.push(start.elapsed().as_secs_f64() * 1e3);
+            }
+        }
+    }
+    times.iter_mut().for_each(|times| times.sort_by(f64::total_cmp));
+    times.iter().map(|times| times.get(times.len() / 2).copied()).collect()
+}
+
+/// Frames of one side, taken in turn.
+pub struct Ring {
+    pub caps: gst::Caps,
+    buffers: Vec<gst::Buffer>,
+    next: usize,
+}
+
+impl Ring {
+    pub fn new(case: &Case, side: &Side, picture: Option<&Picture>) -> Self {
+        let caps = media::caps_of(side, case.conversion.width, case.conversion.height);
+        let size = gst_video::VideoInfo::from_caps(&caps).unwrap().size();
+        let bytes = picture.map_or(vec![0; size], |picture| media::buffer_of(picture, &caps).map_readable().unwrap().to_vec());
+        let frame = |_| {
+            let mut buffer = gst::Buffer::new();
+            buffer.make_mut().append_memory(media::aligned_memory(size));
+            buffer.make_mut().copy_from_slice(0, &bytes).unwrap();
+            buffer
+        };
+        Self { caps, buffers: (0..case.frames(size)).map(frame).collect(), next: 0 }
+    }
+
+    pub fn next(&mut self) -> &mut gst::Buffer {
+        self.next = (self.next + 1) % self.buffers.len();
+        &mut self.buffers[self.next]
+    }
+
+    pub fn last_picture(&self) -> Picture {
+        media::picture_of(&self.buffers[self.next], &self.caps)
+    }
+}
+
+/// Moves as many bytes as the conversion reads and writes.
+pub struct PlainCopy {
+    frames: Vec<[Vec<u8>; 2]>,
+    next: usize,
+}
+
+impl PlainCopy {
+    pub fn new(case: &Case) -> Self {
+        let Conversion { input, output, width, height, .. } = case.conversion;
+        let size = |side: Side| gst_video::VideoInfo::from_caps(&media::caps_of(&side, width, height)).unwrap().size();
+        let bytes = (size(input) + size(output)) / 2;
+        Self { frames: vec![[vec![1; bytes], vec![2; bytes]]; case.frames(bytes)], next: 0 }
+    }
+}
+
+impl Contender for PlainCopy {
+    fn run(&mut self) {
+        self.next = (self.next + 1) % self.frames.len();
+        let [source, target] = std::hint::black_box(&mut self.frames[self.next]);
+        target.copy_from_slice(source);
+    }
+
+    fn result(&mut self, _: Conversion) -> (Picture, Conversion) {
+        unreachable!("a copy converts nothing")
+    }
+}

@@ -1,0 +1,71 @@
+//! A GStreamer element as a contender.
+
+use std::collections::VecDeque;
+
+use gst::prelude::*;
+use gstv4l2color::convert::{ChromaResampler, Conversion};
+
+use crate::cases::Case;
+use crate::contender::{Contender, Ring};
+use crate::media;
+use crate::picture::Picture;
+
+pub struct Element {
+    harness: gst_check::Harness,
+    input: Ring,
+    output_caps: gst::Caps,
+    /// Held, so that the element's pool rotates too.
+    outputs: VecDeque<gst::Buffer>,
+}
+
+impl Element {
+    fn new(case: &Case, element: &str, properties: &[(&str, &str)]) -> Self {
+        let Conversion { input, output, width, height, .. } = case.conversion;
+        let element = gst::ElementFactory::make(element).build().unwrap();
+        properties.iter().for_each(|(name, value)| element.set_property_from_str(name, value));
+        let (input, output_caps) = (Ring::new(case, &input, Some(&case.picture())), media::caps_of(&output, width, height));
+        let mut harness = gst_check::Harness::with_element(&element, Some("sink"), Some("src"));
+        harness.set_caps(input.caps.clone(), output_caps.clone());
+        let frames = case.frames(gst_video::VideoInfo::from_caps(&output_caps).unwrap().size());
+        let mut element = Self { harness, input, output_caps, outputs: VecDeque::new() };
+        element.outputs = (0..frames).map(|_| element.convert()).collect();
+        element
+    }
+
+    fn resampler(case: &Case) -> (&'static str, &'static str) {
+        let is_nearest = case.conversion.options.chroma_resampler == ChromaResampler::Nearest;
+        ("chroma-resampler", if is_nearest { "nearest" } else { "linear" })
+    }
+
+    pub fn ours(case: &Case, threads: u32) -> Self {
+        Self::new(case, "v4l2colorconvert", &[Self::resampler(case), ("n-threads", &threads.to_string())])
+    }
+
+    /// `videoconvert`, told to do the same work. It cannot change the range alone.
+    pub fn stock(case: &Case) -> Option<Self> {
+        let [from, to] = [case.conversion.input, case.conversion.output].map(|side| side.colorimetry);
+        let mut properties = vec![Self::resampler(case), ("n-threads", "1")];
+        if (from.transfer, from.primaries) != (to.transfer, to.primaries) {
+            properties.extend([("gamma-mode", "remap"), ("primaries-mode", "fast")]);
+        } else if from.encoding == to.encoding && from.range != to.range {
+            return None;
+        }
+        Some(Self::new(case, "videoconvert", &properties))
+    }
+
+    fn convert(&mut self) -> gst::Buffer {
+        self.harness.push_and_pull(self.input.next().clone()).unwrap()
+    }
+}
+
+impl Contender for Element {
+    fn run(&mut self) {
+        self.outputs.pop_front();
+        let output = self.convert();
+        self.outputs.push_back(output);
+    }
+
+    fn result(&mut self, asked: Conversion) -> (Picture, Conversion) {
+        (media::picture_of(&self.convert(), &self.output_caps), asked)
+    }
+}
