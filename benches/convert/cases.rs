@@ -50,15 +50,21 @@ impl Case {
     pub fn picture(&self) -> Picture {
         let Conversion { input, width, height, .. } = self.conversion;
         let mut rng = fastrand::Rng::with_seed(1);
-        let wave = |length: usize, period: f64| (0..length).map(|at| (at as f64 / period).sin()).collect::<Vec<f64>>();
-        let waves = [(131.0, 47.0), (89.0, 71.0), (173.0, 59.0)].map(|(across, down)| (wave(width, across), wave(height, down)));
+        let wave = |length: usize, period: f64| {
+            (0..length).map(|at| (at as f64 / period).sin()).collect::<Vec<f64>>()
+        };
+        let waves = [(131.0, 47.0), (89.0, 71.0), (173.0, 59.0)]
+            .map(|(across, down)| (wave(width, across), wave(height, down)));
         Picture::from_fn(input.format, width, height, |component, x, y, max| {
             if component == 3 || input.format.coding == Coding::Palette {
                 return max - (x % 200) as u32 % (max + 1);
             }
             let [across, down] = input.format.subsampling_of(component);
-            let rgb = waves.each_ref().map(|(columns, rows)| 0.45 + 0.25 * columns[x * across] + 0.15 * rows[y * down]);
-            let grain = if component == 0 && input.format.family != Family::Rgb { 0.02 * rng.f64() } else { 0.0 };
+            let rgb = waves
+                .each_ref()
+                .map(|(columns, rows)| 0.45 + 0.25 * columns[x * across] + 0.15 * rows[y * down]);
+            let grain =
+                if component == 0 && input.format.family != Family::Rgb { 0.02 * rng.f64() } else { 0.0 };
             let (zero, span) = levels(input.colorimetry, component, max.count_ones());
             (zero + span * (from_rgb(input.colorimetry.encoding, rgb)[component] + grain)).round() as u32
         })
@@ -68,7 +74,8 @@ impl Case {
 pub fn headline() -> Vec<Case> {
     let mut matrix = Case::plain("YUY2", Jpeg, "NV12", Rec709).named("YUY2 601 full to NV12 709 limited");
     matrix.conversion.input.colorimetry.transfer = Transfer::Bt709;
-    let mut tone_mapped = Case::plain("P010_10LE", Bt2020, "NV12", Rec709).named("P010 PQ to NV12 BT.709, tone mapped");
+    let mut tone_mapped =
+        Case::plain("P010_10LE", Bt2020, "NV12", Rec709).named("P010 PQ to NV12 BT.709, tone mapped");
     tone_mapped.conversion.input.colorimetry.transfer = Transfer::Pq;
     vec![
         Case::like_libyuv("YUY2", "BGRx", "YUY2ToARGB"),
@@ -102,7 +109,8 @@ pub fn families() -> Vec<Case> {
         ("I420_10LE", "I420", "I010ToI420"),
         ("RGB", "BGRx", "RAWToARGB"),
     ];
-    let mut hlg = Case::plain("P010_10LE", Bt2020, "NV12", Rec709).named("P010 HLG to NV12 BT.709, tone mapped");
+    let mut hlg =
+        Case::plain("P010_10LE", Bt2020, "NV12", Rec709).named("P010 HLG to NV12 BT.709, tone mapped");
     hlg.conversion.input.colorimetry.transfer = Transfer::Hlg;
     let others = [
         Case::plain("P010_10LE", Jpeg, "P010_10LE", Srgb).named("P010 full to limited"),
@@ -111,5 +119,9 @@ pub fn families() -> Vec<Case> {
         Case::plain("NV12", Rec709, "P010_10LE", Bt2020).named("NV12 BT.709 to P010 BT.2020"),
         hlg,
     ];
-    pairs.into_iter().map(|(from, to, function)| Case::like_libyuv(from, to, function)).chain(others).collect()
+    pairs
+        .into_iter()
+        .map(|(from, to, function)| Case::like_libyuv(from, to, function))
+        .chain(others)
+        .collect()
 }

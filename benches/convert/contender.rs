@@ -44,7 +44,9 @@ impl Ring {
     pub fn new(case: &Case, side: &Side, picture: Option<&Picture>) -> Self {
         let caps = media::caps_of(side, case.conversion.width, case.conversion.height);
         let size = gst_video::VideoInfo::from_caps(&caps).unwrap().size();
-        let bytes = picture.map_or(vec![0; size], |picture| media::buffer_of(picture, &caps).map_readable().unwrap().to_vec());
+        let bytes = picture.map_or(vec![0; size], |picture| {
+            media::buffer_of(picture, &caps).map_readable().unwrap().to_vec()
+        });
         let frame = |_| {
             let mut buffer = gst::Buffer::new();
             buffer.make_mut().append_memory(media::aligned_memory(size));
@@ -73,7 +75,9 @@ pub struct PlainCopy {
 impl PlainCopy {
     pub fn new(case: &Case) -> Self {
         let Conversion { input, output, width, height, .. } = case.conversion;
-        let size = |side: Side| gst_video::VideoInfo::from_caps(&media::caps_of(&side, width, height)).unwrap().size();
+        let size = |side: Side| {
+            gst_video::VideoInfo::from_caps(&media::caps_of(&side, width, height)).unwrap().size()
+        };
         let bytes = (size(input) + size(output)) / 2;
         Self { frames: vec![[vec![1; bytes], vec![2; bytes]]; case.frames(bytes)], next: 0 }
     }

@@ -15,7 +15,8 @@ use crate::picture::Picture;
 
 fn load(name: &str) -> Library {
     // SAFETY: these libraries have no harmful initialisers.
-    unsafe { Library::new(libloading::library_filename(name)) }.unwrap_or_else(|error| panic!("{error}; scripts/bench installs it"))
+    unsafe { Library::new(libloading::library_filename(name)) }
+        .unwrap_or_else(|error| panic!("{error}; scripts/bench installs it"))
 }
 
 /// Calls a C function by name, with the signature that is written out.
@@ -42,7 +43,11 @@ impl Frames {
         self.0.each_mut().map(|ring| {
             let info = gst_video::VideoInfo::from_caps(&ring.caps).unwrap();
             let start = ring.next().make_mut().map_writable().unwrap().as_mut_ptr();
-            info.offset().iter().zip(info.stride()).map(|(&offset, &stride)| (start.wrapping_add(offset), stride)).collect()
+            info.offset()
+                .iter()
+                .zip(info.stride())
+                .map(|(&offset, &stride)| (start.wrapping_add(offset), stride))
+                .collect()
         })
     }
 }
@@ -57,7 +62,12 @@ pub struct Libyuv {
 impl Libyuv {
     pub fn new(case: &Case) -> Option<Self> {
         let conversion = case.conversion;
-        Some(Self { function: case.libyuv?, library: load("yuv"), frames: Frames::new(case, [conversion.input, conversion.output]), conversion })
+        Some(Self {
+            function: case.libyuv?,
+            library: load("yuv"),
+            frames: Frames::new(case, [conversion.input, conversion.output]),
+            conversion,
+        })
     }
 }
 
@@ -65,8 +75,13 @@ impl Contender for Libyuv {
     fn run(&mut self) {
         let Conversion { input, output, width, height, .. } = self.conversion;
         // Strides are in samples.
-        let in_samples = |(planes, side): (Planes, Side)| planes.into_iter().map(move |(start, stride)| (start, stride / side.format.depth().div_ceil(8) as c_int));
-        let planes: Planes = self.frames.next().into_iter().zip([input, output]).flat_map(in_samples).collect();
+        let in_samples = |(planes, side): (Planes, Side)| {
+            planes
+                .into_iter()
+                .map(move |(start, stride)| (start, stride / side.format.depth().div_ceil(8) as c_int))
+        };
+        let planes: Planes =
+            self.frames.next().into_iter().zip([input, output]).flat_map(in_samples).collect();
         macro_rules! with_planes {
             ($($plane:literal)*) => {
                 call!(self.library, self.function, ($(planes[$plane].0 => *mut u8, planes[$plane].1 => c_int,)* width as c_int => c_int, height as c_int => c_int) -> c_int)
@@ -146,7 +161,8 @@ impl Zimg {
         let sides = [input, output].map(|side| {
             let is_twin = |format: &&gstv4l2color::convert::PixelFormat| {
                 let own = side.format;
-                (format.family, format.subsampling, format.depth()) == (own.family, own.subsampling, own.depth())
+                (format.family, format.subsampling, format.depth())
+                    == (own.family, own.subsampling, own.depth())
                     && format.fields[..3].iter().flatten().map(|field| field.plane).sum::<usize>() == 3
             };
             Side { format: FORMATS.iter().find(is_twin).unwrap(), ..side }
@@ -162,9 +178,21 @@ impl Zimg {
             subsampling: format.subsampling.map(|step| step.ilog2()),
             family: if format.family == Family::Rgb { 1 } else { 2 },
             matrix_transfer_primaries: [
-                [(Encoding::Rgb, 0), (Encoding::Bt709, 1), (Encoding::Bt601, 6), (Encoding::Bt2020, 9)].iter().find(|pair| pair.0 == colorimetry.encoding).unwrap().1,
-                [(Transfer::Bt709, 1), (Transfer::Srgb, 13), (Transfer::Pq, 16), (Transfer::Hlg, 18)].iter().find(|pair| pair.0 == colorimetry.transfer).unwrap().1,
-                [(Primaries::Bt709, 1), (Primaries::SmpteC, 6), (Primaries::Bt2020, 9)].iter().find(|pair| pair.0 == colorimetry.primaries).unwrap().1,
+                [(Encoding::Rgb, 0), (Encoding::Bt709, 1), (Encoding::Bt601, 6), (Encoding::Bt2020, 9)]
+                    .iter()
+                    .find(|pair| pair.0 == colorimetry.encoding)
+                    .unwrap()
+                    .1,
+                [(Transfer::Bt709, 1), (Transfer::Srgb, 13), (Transfer::Pq, 16), (Transfer::Hlg, 18)]
+                    .iter()
+                    .find(|pair| pair.0 == colorimetry.transfer)
+                    .unwrap()
+                    .1,
+                [(Primaries::Bt709, 1), (Primaries::SmpteC, 6), (Primaries::Bt2020, 9)]
+                    .iter()
+                    .find(|pair| pair.0 == colorimetry.primaries)
+                    .unwrap()
+                    .1,
             ],
             depth: format.depth(),
             is_full_range: (colorimetry.range == Range::Full).into(),
@@ -188,7 +216,13 @@ impl Zimg {
         let graph = call!(library, "zimg_filter_graph_build", (&from => &ZimgFormat, &to => &ZimgFormat, &parameters => &ZimgParameters) -> *mut c_void);
         assert!(!graph.is_null());
         call!(library, "zimg_filter_graph_get_tmp_size", (graph => *mut c_void, &mut scratch_bytes => &mut usize) -> c_int);
-        Some(Self { library, graph, scratch: media::aligned_memory(scratch_bytes + 64), frames: Frames::new(case, sides), sides })
+        Some(Self {
+            library,
+            graph,
+            scratch: media::aligned_memory(scratch_bytes + 64),
+            frames: Frames::new(case, sides),
+            sides,
+        })
     }
 }
 
@@ -197,8 +231,13 @@ impl Contender for Zimg {
         let mut sides = self.sides.into_iter();
         let [from, to] = self.frames.next().map(|planes| {
             let fields = sides.next().unwrap().format.fields;
-            let plane = |component: usize| fields[component].map_or((null_mut(), 0), |field| planes[field.plane]);
-            ZimgBuffer { version: ZIMG_VERSION, planes: std::array::from_fn(plane).map(|(start, stride)| ZimgPlane(start, stride as isize, c_uint::MAX)) }
+            let plane =
+                |component: usize| fields[component].map_or((null_mut(), 0), |field| planes[field.plane]);
+            ZimgBuffer {
+                version: ZIMG_VERSION,
+                planes: std::array::from_fn(plane)
+                    .map(|(start, stride)| ZimgPlane(start, stride as isize, c_uint::MAX)),
+            }
         });
         let scratch = self.scratch.make_mut().map_writable().unwrap().as_mut_ptr();
         let status = call!(self.library, "zimg_filter_graph_process", (
@@ -212,7 +251,8 @@ impl Contender for Zimg {
     fn result(&mut self, mut asked: Conversion) -> (Picture, Conversion) {
         self.run();
         asked.output = self.sides[1];
-        (asked.options.light.transfer_mode, asked.options.light.tone_map) = (TransferMode::Display, ToneMap::Clip);
+        (asked.options.light.transfer_mode, asked.options.light.tone_map) =
+            (TransferMode::Display, ToneMap::Clip);
         (self.frames.0[1].last_picture(), asked)
     }
 }
@@ -228,9 +268,20 @@ pub struct Swscale {
 impl Swscale {
     pub fn new(case: &Case) -> Option<Self> {
         const NAMES: [(&str, &str); 14] = [
-            ("YUY2", "yuyv422"), ("UYVY", "uyvy422"), ("NV12", "nv12"), ("NV21", "nv21"), ("I420", "yuv420p"), ("Y42B", "yuv422p"),
-            ("I420_10LE", "yuv420p10le"), ("P010_10LE", "p010le"), ("BGRx", "bgr0"), ("RGBx", "rgb0"), ("RGB", "rgb24"), ("BGR", "bgr24"),
-            ("BGRA", "bgra"), ("RGBA", "rgba"),
+            ("YUY2", "yuyv422"),
+            ("UYVY", "uyvy422"),
+            ("NV12", "nv12"),
+            ("NV21", "nv21"),
+            ("I420", "yuv420p"),
+            ("Y42B", "yuv422p"),
+            ("I420_10LE", "yuv420p10le"),
+            ("P010_10LE", "p010le"),
+            ("BGRx", "bgr0"),
+            ("RGBx", "rgb0"),
+            ("RGB", "rgb24"),
+            ("BGR", "bgr24"),
+            ("BGRA", "bgra"),
+            ("RGBA", "rgba"),
         ];
         let Conversion { input, output, width, height, options } = case.conversion;
         let [from, to] = [input.colorimetry, output.colorimetry];
@@ -242,18 +293,31 @@ impl Swscale {
             let name = CString::new(NAMES.iter().find(|pair| pair.0 == side.format.name)?.1).unwrap();
             Some(call!(utilities, "av_get_pix_fmt", (name.as_ptr() => *const c_char) -> c_int))
         };
-        let (formats, [width, height]) = ([number(input)?, number(output)?], [width as c_int, height as c_int]);
+        let (formats, [width, height]) =
+            ([number(input)?, number(output)?], [width as c_int, height as c_int]);
         let filter = if options.chroma_resampler == ChromaResampler::Linear { 0x2 } else { 0x10 };
         let context = call!(library, "sws_alloc_context", () -> *mut c_void);
-        let is_full = [input, output].map(|side| c_int::from(side.colorimetry.range == Range::Full && side.format.family == Family::Ycbcr));
+        let is_full = [input, output].map(|side| {
+            c_int::from(side.colorimetry.range == Range::Full && side.format.family == Family::Ycbcr)
+        });
         let settings = [
-            (c"srcw", width), (c"srch", height), (c"dstw", width), (c"dsth", height), (c"src_format", formats[0]), (c"dst_format", formats[1]),
-            (c"src_range", is_full[0]), (c"dst_range", is_full[1]), (c"sws_flags", filter),
+            (c"srcw", width),
+            (c"srch", height),
+            (c"dstw", width),
+            (c"dsth", height),
+            (c"src_format", formats[0]),
+            (c"dst_format", formats[1]),
+            (c"src_range", is_full[0]),
+            (c"dst_range", is_full[1]),
+            (c"sws_flags", filter),
         ];
         for (name, value) in settings {
             call!(utilities, "av_opt_set_int", (context => *mut c_void, name.as_ptr() => *const c_char, value.into() => i64, 0 => c_int) -> c_int);
         }
-        assert!(call!(library, "sws_init_context", (context => *mut c_void, null() => *const c_void, null() => *const c_void) -> c_int) >= 0);
+        assert!(
+            call!(library, "sws_init_context", (context => *mut c_void, null() => *const c_void, null() => *const c_void) -> c_int)
+                >= 0
+        );
         let [read, write] = [from, to].map(|side| {
             call!(library, "sws_getCoefficients", (if side.encoding == Encoding::Bt709 { 1 } else { 5 } => c_int) -> *const c_int)
         });
@@ -267,7 +331,8 @@ impl Swscale {
 
 impl Contender for Swscale {
     fn run(&mut self) {
-        let [from, to]: [(Vec<*mut u8>, Vec<c_int>); 2] = self.frames.next().map(|planes| planes.into_iter().chain([(null_mut(), 0); 4]).unzip());
+        let [from, to]: [(Vec<*mut u8>, Vec<c_int>); 2] =
+            self.frames.next().map(|planes| planes.into_iter().chain([(null_mut(), 0); 4]).unzip());
         let lines = call!(self.library, "sws_scale", (
             self.context => *mut c_void, from.0.as_ptr() => *const *mut u8, from.1.as_ptr() => *const c_int, 0 => c_int, self.height => c_int,
             to.0.as_ptr() => *const *mut u8, to.1.as_ptr() => *const c_int

@@ -27,11 +27,16 @@ const ROUNDS: usize = 15;
 
 fn main() {
     media::init();
-    let arguments: Vec<String> = std::env::args().skip(1).filter(|argument| !argument.starts_with('-')).collect();
+    let arguments: Vec<String> =
+        std::env::args().skip(1).filter(|argument| !argument.starts_with('-')).collect();
     let is_chosen = |name: &str| arguments.first().map_or(name != "sweep", |chosen| chosen == name);
     let filter = arguments.get(1).map_or("", String::as_str);
-    let filtered = |cases: Vec<Case>| cases.into_iter().filter(|case| case.name.contains(filter)).collect::<Vec<_>>();
-    println!("{} kernels. Times are the median ms a frame; in brackets, the worst error in codes.", Tier::choose().unwrap());
+    let filtered =
+        |cases: Vec<Case>| cases.into_iter().filter(|case| case.name.contains(filter)).collect::<Vec<_>>();
+    println!(
+        "{} kernels. Times are the median ms a frame; in brackets, the worst error in codes.",
+        Tier::choose().unwrap()
+    );
     if is_chosen("table") {
         table(&filtered(cases::headline()));
     }
@@ -51,7 +56,13 @@ fn contenders(case: &Case) -> [Option<Box<dyn Contender>>; 5] {
     fn boxed(contender: Option<impl Contender + 'static>) -> Option<Box<dyn Contender>> {
         contender.map(|contender| Box::new(contender) as _)
     }
-    [boxed(Some(Element::ours(case, 1))), boxed(Element::stock(case)), boxed(Libyuv::new(case)), boxed(Zimg::new(case)), boxed(Swscale::new(case))]
+    [
+        boxed(Some(Element::ours(case, 1))),
+        boxed(Element::stock(case)),
+        boxed(Libyuv::new(case)),
+        boxed(Zimg::new(case)),
+        boxed(Swscale::new(case)),
+    ]
 }
 
 /// Against the f64 reference, on a strip of the frame.
@@ -64,7 +75,9 @@ fn worst_errors(case: &Case) -> [Option<f64>; 5] {
 }
 
 fn table(cases: &[Case]) {
-    println!("\n| 1080p, one thread | Ours | videoconvert | libyuv | zimg | swscale | Copy | Fastest peer / ours | videoconvert / ours | `linear` / `nearest` |");
+    println!(
+        "\n| 1080p, one thread | Ours | videoconvert | libyuv | zimg | swscale | Copy | Fastest peer / ours | videoconvert / ours | `linear` / `nearest` |"
+    );
     println!("|---|---|---|---|---|---|---|---|---|---|");
     for case in cases {
         let mut linear = case.clone();
@@ -72,12 +85,21 @@ fn table(cases: &[Case]) {
         let linear = (linear.conversion != case.conversion).then(|| Box::new(Element::ours(&linear, 1)) as _);
         let extras = [Some(Box::new(PlainCopy::new(case)) as _), linear];
         let times = race(contenders(case).into_iter().chain(extras).collect(), ROUNDS);
-        let cells = times.iter().zip(worst_errors(case)).map(|(time, error)| time.zip(error).map_or("-".to_owned(), |(time, error)| format!("{time:.2} ({error})")));
+        let cells = times.iter().zip(worst_errors(case)).map(|(time, error)| {
+            time.zip(error).map_or("-".to_owned(), |(time, error)| format!("{time:.2} ({error})"))
+        });
         let ours = times[0].unwrap();
         let ratio = |time: Option<f64>| time.map_or("-".to_owned(), |time| format!("{:.2}x", time / ours));
         let fastest = times[1..5].iter().flatten().copied().reduce(f64::min);
         let cells = cells.collect::<Vec<_>>().join(" | ");
-        println!("| {} | {cells} | {:.2} | {} | {} | {} |", case.name, times[5].unwrap(), ratio(fastest), ratio(times[1]), ratio(times[6]));
+        println!(
+            "| {} | {cells} | {:.2} | {} | {} | {} |",
+            case.name,
+            times[5].unwrap(),
+            ratio(fastest),
+            ratio(times[1]),
+            ratio(times[6])
+        );
     }
 }
 
@@ -86,35 +108,70 @@ fn scaling(cases: &[Case]) {
     for case in cases {
         let large = case.resized(7680, 4320);
         let elements = [Element::ours(case, 1), Element::ours(case, 2), Element::ours(&large, 1)];
-        let times: Vec<f64> = race(elements.map(|element| Some(Box::new(element) as _)).into(), ROUNDS).into_iter().flatten().collect();
+        let times: Vec<f64> = race(elements.map(|element| Some(Box::new(element) as _)).into(), ROUNDS)
+            .into_iter()
+            .flatten()
+            .collect();
         let start = Instant::now();
-        std::hint::black_box(Converter::new(large.conversion, Scan::Progressive, Tier::choose().unwrap(), Threads::Auto));
+        std::hint::black_box(Converter::new(
+            large.conversion,
+            Scan::Progressive,
+            Tier::choose().unwrap(),
+            Threads::Auto,
+        ));
         let planning = start.elapsed().as_secs_f64() * 1e3;
-        println!("| {} | {:.2}x | {:.2}x | {planning:.2} |", case.name, times[0] / times[1], times[2] / 16.0 / times[0]);
+        println!(
+            "| {} | {:.2}x | {:.2}x | {planning:.2} |",
+            case.name,
+            times[0] / times[1],
+            times[2] / 16.0 / times[0]
+        );
     }
 }
 
 fn sweep(filter: &str) {
-    let pairs = FORMATS.iter().flat_map(|from| FORMATS.iter().filter(move |&to| to.is_writable() && to != from).map(move |to| (from, to)));
+    let pairs = FORMATS.iter().flat_map(|from| {
+        FORMATS.iter().filter(move |&to| to.is_writable() && to != from).map(move |to| (from, to))
+    });
     let mut results: Vec<(String, f64, f64)> = Vec::new();
     for (from, to) in pairs {
         // Grey is full range, and `videoconvert` only converts a range together with a matrix.
-        let colorspace = if [from.family, to.family].contains(&Family::Grey) { Colorspace::Jpeg } else { Colorspace::Rec709 };
-        let case = Case { cache_bytes: 0, ..Case::plain(from.name, colorspace, to.name, colorspace).resized(1920, 128) };
+        let colorspace = if [from.family, to.family].contains(&Family::Grey) {
+            Colorspace::Jpeg
+        } else {
+            Colorspace::Rec709
+        };
+        let case = Case {
+            cache_bytes: 0,
+            ..Case::plain(from.name, colorspace, to.name, colorspace).resized(1920, 128)
+        };
         if case.name.contains(filter) {
-            let times = race(vec![Some(Box::new(Element::ours(&case, 1))), Element::stock(&case).map(|element| Box::new(element) as _)], 5);
+            let times = race(
+                vec![
+                    Some(Box::new(Element::ours(&case, 1))),
+                    Element::stock(&case).map(|element| Box::new(element) as _),
+                ],
+                5,
+            );
             let (ours, stock) = (times[0].unwrap(), times[1].unwrap());
             results.push((case.name, ours * 1080.0 / 128.0, stock / ours));
         }
     }
     let print = |title: &str, results: &[(String, f64, f64)]| {
         println!("\n| {title} | Ours, scaled to 1080p | videoconvert / ours |\n|---|---|---|");
-        results.iter().take(support::count_from("V4L2COLOR_BENCH_ROWS", 10) as usize).for_each(|(name, time, ratio)| println!("| {name} | {time:.2} | {ratio:.2}x |"));
+        results
+            .iter()
+            .take(support::count_from("V4L2COLOR_BENCH_ROWS", 10) as usize)
+            .for_each(|(name, time, ratio)| println!("| {name} | {time:.2} | {ratio:.2}x |"));
     };
     results.sort_by(|a, b| b.1.total_cmp(&a.1));
     print("Slowest pairs", &results);
     results.sort_by(|a, b| a.2.total_cmp(&b.2));
     print("Smallest leads", &results);
     let slower = results.iter().filter(|result| result.2 < 1.0).count();
-    println!("\n{} pairs; {slower} slower than videoconvert; median lead {:.1}x.", results.len(), results[results.len() / 2].2);
+    println!(
+        "\n{} pairs; {slower} slower than videoconvert; median lead {:.1}x.",
+        results.len(),
+        results[results.len() / 2].2
+    );
 }

@@ -113,7 +113,8 @@ impl Converter {
 impl fmt::Display for Converter {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let (path, threads) = match &self.engine {
-            Engine::Fixed(_, scratches) => ("affine, fixed point", scratches.len()),
+            Engine::Fixed(plan, scratches) if plan.is_affine() => ("affine, fixed point", scratches.len()),
+            Engine::Fixed(_, scratches) => ("linear light, fixed point", scratches.len()),
             Engine::General(plan, scratches) if plan.is_affine() => ("affine, f32", scratches.len()),
             Engine::General(_, scratches) => ("linear light, f32", scratches.len()),
         };
@@ -132,9 +133,9 @@ impl Engine {
             };
             wanted.min(conversion.height.div_ceil(BAND_LINES)).clamp(1, cores())
         };
-        if let Some(plan) = fixed::Plan::new(conversion, scan).filter(|_| tier.has_fixed_point()) {
+        if let Some(plan) = tier.has_fixed_point().then(|| fixed::Plan::new(conversion, scan)).flatten() {
             let scratch = plan.scratch();
-            let count = count(1_000_000, scratch.bytes());
+            let count = count(if plan.is_affine() { 1_000_000 } else { 150_000 }, scratch.bytes());
             return Self::Fixed(Box::new(plan), vec![scratch; count]);
         }
         let plan = general::Plan::new(conversion, scan);

@@ -90,15 +90,18 @@ impl<'a> Band<'a> {
     /// The bytes from the start of a row, counted from the top of the frame, to the end of the band.
     #[inline]
     pub fn row(&mut self, plane: usize, row: usize) -> &mut [u8] {
-        let [row] = self.rows([plane], row);
+        let [row] = self.rows([(plane, row)]);
         row
     }
 
-    /// The same row of several planes.
+    /// One row each of several planes.
     #[inline]
-    pub fn rows<const N: usize>(&mut self, planes: [usize; N], row: usize) -> [&mut [u8]; N] {
-        let skipped = row - self.first_rows[planes[0]];
-        let planes = self.planes.get_disjoint_mut(planes).expect("a format's planes are distinct");
-        planes.map(|plane| &mut plane.data[skipped * plane.stride..])
+    pub fn rows<const N: usize>(&mut self, rows: [(usize, usize); N]) -> [&mut [u8]; N] {
+        let mut skipped = rows.map(|(plane, row)| row - self.first_rows[plane]).into_iter();
+        let planes = self
+            .planes
+            .get_disjoint_mut(rows.map(|(plane, _)| plane))
+            .expect("a format's planes are distinct");
+        planes.map(|plane| &mut plane.data[skipped.next().unwrap_or(0) * plane.stride..])
     }
 }

@@ -1,10 +1,11 @@
 //! Frames in, frames out.
 //!
-//! A [`Conversion`] is planned once into one of two engines: `fixed` does the common affine pairs
+//! A [`Conversion`] is planned once into one of two engines: `fixed` does the common pairs
 //! in 16-bit SIMD, and `general` does everything in f32.
 
 mod converter;
 mod dither;
+mod fit;
 mod fixed;
 mod format;
 mod frame;

@@ -154,6 +154,74 @@ fn rows_longer_than_a_chunk_hold_the_contract() {
     }
 }
 
+/// The 16-bit way through light is taken only where the planner's bound allows, so this holds the
+/// bound to account, on pictures large enough to show rare errors.
+#[test]
+fn the_fast_way_through_light_holds_the_contract() {
+    use gstv4l2color::color::{Colorspace, Transfer};
+    let formats =
+        ["YUY2", "NV12", "I420", "Y444", "AYUV", "P010_10LE", "I422_10LE", "BGRx", "RGBA", "RGB", "GRAY8"];
+    let (mut tried, mut fast) = (0, 0);
+    for mut rng in seeds(400) {
+        let formats = [(); 2].map(|()| format(pick(&mut rng, &formats)));
+        let mut conversion = random_conversion(&mut rng, formats, 192, 64);
+        for side in [&mut conversion.input, &mut conversion.output] {
+            let usual = Colorspace::from_v4l2(rng.u32(1..=12)).unwrap().defaults(side.format.family);
+            *side = Side {
+                colorimetry: if rng.u8(..4) == 0 { side.colorimetry } else { usual },
+                premultiplied: false,
+                ..*side
+            };
+        }
+        if rng.u8(..4) == 0 {
+            conversion.input.colorimetry.transfer = Transfer::Pq;
+            conversion.options.light =
+                LightOptions { stated_peak: conversion.options.light.stated_peak, ..LightOptions::default() };
+        }
+        let best = Tier::available().pop().unwrap();
+        let plan = Converter::new(conversion, Scan::Progressive, best, Threads::Auto).to_string();
+        tried += usize::from(best != Tier::Portable);
+        if plan.contains("linear light, fixed point") {
+            fast += 1;
+            assert_contract(&conversion, &mut rng);
+        }
+    }
+    assert!(4 * fast >= tried, "only {fast} of {tried} took the fast way");
+}
+
+/// Large frames are stored past the cache, where their rows are aligned.
+#[test]
+fn large_frames_equal_their_strips() {
+    use gstv4l2color::color::Colorspace::{Jpeg, Srgb};
+    let pairs = [
+        ("YUY2", "BGRx"),
+        ("YUY2", "RGB"),
+        ("UYVY", "Y42B"),
+        ("YUY2", "NV16"),
+        ("Y42B", "YUY2"),
+        ("BGRx", "I422_10LE"),
+        ("Y42B", "Y42B"),
+    ];
+    let (width, height, mut rng) = (1936, 720, Rng::with_seed(3));
+    for ((from, to), colorspace) in pairs.into_iter().flat_map(|pair| [(pair, Srgb), (pair, Jpeg)]) {
+        let strip = undithered(plain_side(from, Srgb), plain_side(to, colorspace), width, 4);
+        let (tier, source) = (
+            Tier::available().pop().unwrap(),
+            Picture::random(strip.input.format, width, 4, &mut rng).pack(0, 0),
+        );
+        let converted = |height: usize| {
+            let source =
+                Frame { planes: source.planes.each_ref().map(|plane| plane.repeat(height / 4)), ..source };
+            let mut target = Frame::blank(strip.output.format, width, height, 0, 0);
+            let mut converter =
+                Converter::new(Conversion { height, ..strip }, Scan::Progressive, tier, Threads::Auto);
+            converter.convert(&source.planes(), target.planes_mut(), Scan::Progressive).unwrap();
+            target.planes
+        };
+        assert!(converted(height) == converted(4).map(|plane| plane.repeat(height / 4)), "{from} to {to}");
+    }
+}
+
 #[test]
 fn no_path_has_a_bias() {
     use gstv4l2color::color::Colorspace::*;

@@ -22,7 +22,8 @@ pub fn caps_of(side: &Side, width: usize, height: usize) -> gst::Caps {
         .build();
     if side.format.is_subsampled() {
         let sites = [["jpeg", "v-cosited"], ["mpeg2", "cosited"]];
-        structure.set("chroma-site", sites[usize::from(side.chroma_site.left)][usize::from(side.chroma_site.top)]);
+        structure
+            .set("chroma-site", sites[usize::from(side.chroma_site.left)][usize::from(side.chroma_site.top)]);
     }
     Label::default().write(&mut structure, side.colorimetry, side.premultiplied);
     structure.into()
@@ -54,7 +55,8 @@ pub fn aligned_memory(size: usize) -> gst::Memory {
 pub fn picture_of(buffer: &gst::BufferRef, caps: &gst::CapsRef) -> Picture {
     let info = gst_video::VideoInfo::from_caps(caps).unwrap();
     let meta = buffer.meta::<gst_video::VideoMeta>();
-    let (offsets, strides) = meta.as_ref().map_or((info.offset(), info.stride()), |meta| (meta.offset(), meta.stride()));
+    let (offsets, strides) =
+        meta.as_ref().map_or((info.offset(), info.stride()), |meta| (meta.offset(), meta.stride()));
     let map = buffer.map_readable().unwrap();
     let planes = std::array::from_fn(|plane| match offsets.get(plane) {
         Some(&offset) => Plane { data: &map[offset..], stride: strides[plane] as usize },

@@ -65,14 +65,22 @@ pub enum Chroma {
     Planar { planes: [usize; 2], depth: Depth },
 }
 
+/// How the bytes of a pixel differ from first, second, third, fourth.
+#[derive(Clone, Copy)]
+pub struct QuadOrder {
+    /// Of the three components.
+    pub is_reversed: bool,
+    pub has_fourth_first: bool,
+}
+
 /// 8-bit components, each on every pixel.
 #[derive(Clone, Copy)]
 #[expect(clippy::large_enum_variant, reason = "a plan holds two, and kernels read them in place")]
 pub enum Full {
-    /// Reading makes four bytes of each component from four pixels; writing reorders each pixel.
+    /// Reading makes four bytes of each component from four pixels.
     Quads {
         reading: Shuffle,
-        writing: Shuffle,
+        order: QuadOrder,
         has_alpha: bool,
     },
     /// Indexed by the vector to make, then by the vector to take bytes from.
@@ -89,10 +97,9 @@ impl Full {
     fn quads([first, second, third]: [u8; 3], has_alpha: bool) -> Self {
         // The four offsets are 0, 1, 2 and 3 in some order.
         let offsets = [first, second, third, 6 - first - second - third];
-        let component_at = |offset: u8| offsets.iter().take_while(|&&own| own != offset).count() as u8;
         Self::Quads {
             reading: shuffle(|i| offsets[usize::from(i / 4)] + 4 * (i % 4)),
-            writing: shuffle(|i| i / 4 * 4 + component_at(i % 4)),
+            order: QuadOrder { is_reversed: first > third, has_fourth_first: second == 2 },
             has_alpha,
         }
     }

@@ -1,10 +1,11 @@
-//! The kernels: each is one loop over a row's blocks, from a source through the arithmetic to a
-//! writer.
+//! The affine kernels: each is one loop over a row's blocks, from a source through the arithmetic
+//! to a writer.
 
 use super::BLOCK;
-use super::arithmetic::{Columns, Equation, Solver, centred};
-use super::read::{ReadBytes, ReadPair, Siting, downsample, split, upsample};
-use super::write::{WriteBytes, WritePair, join};
+use super::arithmetic::{Columns, Equation, RESULT_BITS, RowChain, Solver, Solvers, centred};
+use super::read::{ReadBytes, ReadPair, Row, fetch, split};
+use super::stage::{Siting, StagedLine, StagedRow};
+use super::write::{Target, WriteBytes, WritePair, interleave};
 use crate::convert::kernels::{IntegerSimd, Words};
 
 /// One row's worth of what every kernel needs.
@@ -14,27 +15,44 @@ pub struct RowJob<'a, S> {
     pub width: usize,
     pub row: usize,
     pub equations: &'a [Equation; 3],
+    /// Of the output.
+    pub depth: i32,
 }
 
 /// Runs `$body` with `$x` at the first pixel of each block.
 macro_rules! each_block {
-    ($job:ident, |$x:ident| $body:expr) => {
-        for block in 0..$job.width.div_ceil(BLOCK) {
-            let $x = (block * BLOCK).min($job.width - BLOCK);
-            $body
+    ($job:ident, |$x:ident| $body:expr) => {{
+        // Bounds that the compiler can see spare most of its checks.
+        let last = $job.width.clamp(BLOCK, crate::convert::MAX_DIMENSION) - BLOCK;
+        let mut $x = 0;
+        loop {
+            $body;
+            if $x == last {
+                break;
+            }
+            $x = ($x + BLOCK).min(last);
         }
-    };
+    }};
+}
+pub(super) use each_block;
+
+pub struct Pixels<W> {
+    /// The components of a block's even pixels, and of its odd ones.
+    pub samples: [[W; 3]; 2],
+    pub alpha: Option<W>,
 }
 
-/// The even and odd pixels of a block.
-pub struct Pixels<W> {
-    first: [W; 2],
-    /// The second and third components, when they count: of the even pixels, and of the odd.
-    others: Option<[[W; 2]; 2]>,
-    alpha: W,
+impl<W: Words> Pixels<W> {
+    #[inline(always)]
+    fn new([first, second, third]: [[W; 2]; 3], alpha: Option<W>) -> Self {
+        Self { samples: [[first[0], second[0], third[0]], [first[1], second[1], third[1]]], alpha }
+    }
 }
 
 pub trait PixelSource<S: IntegerSimd> {
+    /// Whether only the first component counts.
+    const IS_LUMA_ALONE: bool = false;
+
     fn pixels(&mut self, simd: S, x: usize) -> Pixels<S::Words>;
 }
 
@@ -42,16 +60,18 @@ pub trait PixelSource<S: IntegerSimd> {
 pub struct LumaAlone<R>(pub R);
 
 impl<S: IntegerSimd, R: ReadPair<S>> PixelSource<S> for LumaAlone<R> {
+    const IS_LUMA_ALONE: bool = true;
+
     #[inline(always)]
     fn pixels(&mut self, simd: S, x: usize) -> Pixels<S::Words> {
-        Pixels { first: self.0.read(simd, x), others: None, alpha: simd.splat_word(-1) }
+        Pixels::new([self.0.read(simd, x); 3], None)
     }
 }
 
 /// Luma with staged chroma. Without interpolation both pixels of a pair share their chroma terms.
 pub struct Upsampled<'a, R, const INTERPOLATES: bool> {
     pub luma: R,
-    pub chroma: [&'a [u8]; 2],
+    pub chroma: &'a [StagedRow; 2],
     pub is_left: bool,
 }
 
@@ -65,28 +85,51 @@ impl<S: IntegerSimd, R: ReadPair<S>, const INTERPOLATES: bool> PixelSource<S>
             (true, true) => Siting::Left,
             (true, false) => Siting::Middle,
         };
-        let (cb, cr) = (upsample(simd, self.chroma[0], x, siting), upsample(simd, self.chroma[1], x, siting));
-        let others = Some([[cb[0], cr[0]], [cb[1], cr[1]]]);
-        Pixels { first: self.luma.read(simd, x), others, alpha: simd.splat_word(-1) }
+        Pixels::new(
+            [
+                self.luma.read(simd, x),
+                self.chroma[0].upsample(simd, x, siting),
+                self.chroma[1].upsample(simd, x, siting),
+            ],
+            None,
+        )
     }
 }
 
-/// Components that are all on every pixel. Their bytes can be kept for chroma to be made from.
-pub struct Whole<'a, R> {
-    pub reader: R,
-    pub keep: Option<[&'a mut [u8]; 3]>,
-}
+/// Components that are all on every pixel.
+pub struct Whole<R>(pub R);
 
-impl<S: IntegerSimd, R: ReadBytes<S>> PixelSource<S> for Whole<'_, R> {
+impl<S: IntegerSimd, R: ReadBytes<S>> PixelSource<S> for Whole<R> {
     #[inline(always)]
     fn pixels(&mut self, simd: S, x: usize) -> Pixels<S::Words> {
-        let bytes = self.reader.read(simd, x);
-        if let Some(rows) = &mut self.keep {
-            rows.write(simd, BLOCK + x, bytes);
+        let [first, second, third, alpha] = self.0.read(simd, x);
+        Pixels::new([split(simd, first), split(simd, second), split(simd, third)], Some(alpha))
+    }
+}
+
+/// Pixels that are staged on their way, for chroma to be made from.
+pub struct Kept<'a, P>(pub P, pub &'a mut StagedLine);
+
+impl<S: IntegerSimd, P: PixelSource<S>> PixelSource<S> for Kept<'_, P> {
+    #[inline(always)]
+    fn pixels(&mut self, simd: S, x: usize) -> Pixels<S::Words> {
+        let pixels = self.0.pixels(simd, x);
+        for component in 0..3 {
+            self.1.store(component, x, [pixels.samples[0][component], pixels.samples[1][component]]);
         }
-        let (second, third) = (split(simd, bytes[1]), split(simd, bytes[2]));
-        let others = Some([[second[0], third[0]], [second[1], third[1]]]);
-        Pixels { first: split(simd, bytes[0]), others, alpha: bytes[3] }
+        pixels
+    }
+}
+
+impl<S: IntegerSimd> PixelSource<S> for &StagedLine {
+    #[inline(always)]
+    fn pixels(&mut self, simd: S, x: usize) -> Pixels<S::Words> {
+        let [[a, b], [c, d], [e, f]] = &self.components;
+        let samples = [
+            [a.load(simd, x), c.load(simd, x), e.load(simd, x)],
+            [b.load(simd, x), d.load(simd, x), f.load(simd, x)],
+        ];
+        Pixels { samples, alpha: Some(self.alpha.load(simd, x)) }
     }
 }
 
@@ -104,88 +147,106 @@ impl<S: IntegerSimd, R: ReadPair<S>> ChromaSource<S> for ChromaAlone<R> {
     }
 }
 
-/// The kept bytes of two lines, for each component.
+/// The staged lines of a [`RowChain`], averaged.
 pub struct Downsampled<'a> {
-    pub lines: [[&'a [u8]; 2]; 3],
+    pub lines: [&'a StagedLine; RowChain::MAX],
+    pub len: usize,
     pub siting: Siting,
+}
+
+impl Downsampled<'_> {
+    #[inline(always)]
+    fn line<S: IntegerSimd>(&self, simd: S, link: usize, x: usize) -> [S::Words; 3] {
+        let (line, siting) = (self.lines[link], self.siting);
+        [
+            line.downsample(simd, 0, x, siting),
+            line.downsample(simd, 1, x, siting),
+            line.downsample(simd, 2, x, siting),
+        ]
+    }
 }
 
 impl<S: IntegerSimd> ChromaSource<S> for Downsampled<'_> {
     #[inline(always)]
     fn samples(&self, simd: S, x: usize) -> (Option<S::Words>, [S::Words; 2]) {
-        let [first, second, third] = self.lines;
-        let others = [downsample(simd, second, x, self.siting), downsample(simd, third, x, self.siting)];
-        (Some(downsample(simd, first, x, self.siting)), others)
+        let [mut first, mut second, mut third] = self.line(simd, 0, x);
+        for link in 1..RowChain::MAX {
+            if link >= self.len {
+                break;
+            }
+            let [a, b, c] = self.line(simd, link, x);
+            (first, second, third) = (first.average(a), second.average(b), third.average(c));
+        }
+        (Some(first), [second, third])
     }
 }
 
 #[inline(always)]
-fn solve<S: IntegerSimd>(
-    simd: S,
-    solver: &Solver<S::Words>,
-    first: Option<S::Words>,
-    others: Option<[S::Words; 2]>,
-) -> S::Words {
-    // `Option::map` would put the vector operations in closures, which need not be inlined.
-    let (mut first, mut others) = (first, others);
-    if let Some(first) = &mut first {
-        *first = centred(simd, *first);
-    }
-    if let Some([second, third]) = &mut others {
-        (*second, *third) = (centred(simd, *second), centred(simd, *third));
-    }
-    solver.solve(first, others)
+fn all_centred<S: IntegerSimd>(simd: S, [first, second, third]: [S::Words; 3]) -> [S::Words; 3] {
+    [centred(simd, first), centred(simd, second), centred(simd, third)]
 }
 
 #[inline(always)]
-fn solve_pixels<S: IntegerSimd>(
-    simd: S,
-    solvers: &[Solver<S::Words>; 2],
-    pixels: &Pixels<S::Words>,
-) -> [S::Words; 2] {
-    [
-        solve(simd, &solvers[0], Some(pixels.first[0]), pixels.others.map(|others| others[0])),
-        solve(simd, &solvers[1], Some(pixels.first[1]), pixels.others.map(|others| others[1])),
-    ]
+fn to_bytes<W: Words>(order: W, even: W, odd: W) -> W {
+    even.shift_right(RESULT_BITS - 8).narrow(odd.shift_right(RESULT_BITS - 8)).shuffle(order)
 }
 
 impl<S: IntegerSimd> RowJob<'_, S> {
     #[inline(always)]
-    fn pixel_solvers(&self, component: usize) -> [Solver<S::Words>; 2] {
-        let equation = &self.equations[component];
-        [
-            Solver::new(self.simd, equation, self.row, Columns::Even),
-            Solver::new(self.simd, equation, self.row, Columns::Odd),
-        ]
+    fn luma<P: PixelSource<S>>(&self, solver: &Solver<S::Words>, samples: [S::Words; 3]) -> S::Words {
+        let [first, second, third] = all_centred(self.simd, samples);
+        let others = if P::IS_LUMA_ALONE { None } else { Some([second, third]) };
+        solver.solve(Some(first), others).shift_right(RESULT_BITS - self.depth)
     }
 
-    pub fn convert_luma(self, mut source: impl PixelSource<S>, mut writer: impl WritePair<S>) {
+    pub fn convert_luma<P: PixelSource<S>>(self, mut source: P, mut writer: impl WritePair<S>) {
         let simd = self.simd;
         simd.vectorize(
             #[inline(always)]
             move || {
-                let solvers = self.pixel_solvers(0);
-                each_block!(self, |x| writer.write(
-                    simd,
-                    x,
-                    solve_pixels(simd, &solvers, &source.pixels(simd, x))
-                ));
+                let even = Solver::new(simd, &self.equations[0], self.row, Columns::Even);
+                let odd = Solver::new(simd, &self.equations[0], self.row, Columns::Odd);
+                each_block!(self, |x| {
+                    let Pixels { samples, .. } = source.pixels(simd, x);
+                    writer.write(
+                        simd,
+                        x,
+                        [self.luma::<P>(&even, samples[0]), self.luma::<P>(&odd, samples[1])],
+                    );
+                });
             },
         );
     }
 
-    pub fn convert_pixels(self, mut source: impl PixelSource<S>, mut writer: impl WriteBytes<S>) {
+    pub fn convert_pixels<const MIXING: u8>(
+        self,
+        mut source: impl PixelSource<S>,
+        mut writer: impl WriteBytes<S>,
+    ) {
         let simd = self.simd;
         simd.vectorize(
             #[inline(always)]
             move || {
-                let solvers = [self.pixel_solvers(0), self.pixel_solvers(1), self.pixel_solvers(2)];
+                let order = simd.load_words(interleave());
+                let solvers = [
+                    Solvers::new(simd, self.equations, self.row, Columns::Even),
+                    Solvers::new(simd, self.equations, self.row, Columns::Odd),
+                ];
                 each_block!(self, |x| {
-                    let pixels = source.pixels(simd, x);
-                    let first = join(simd, solve_pixels(simd, &solvers[0], &pixels));
-                    let second = join(simd, solve_pixels(simd, &solvers[1], &pixels));
-                    let third = join(simd, solve_pixels(simd, &solvers[2], &pixels));
-                    writer.write(simd, x, [first, second, third, pixels.alpha]);
+                    let Pixels { samples, alpha } = source.pixels(simd, x);
+                    let even = solvers[0].solve::<MIXING>(all_centred(simd, samples[0]));
+                    let odd = solvers[1].solve::<MIXING>(all_centred(simd, samples[1]));
+                    let alpha = alpha.unwrap_or(simd.splat_word(-1));
+                    writer.write(
+                        simd,
+                        x,
+                        [
+                            to_bytes(order, even[0], odd[0]),
+                            to_bytes(order, even[1], odd[1]),
+                            to_bytes(order, even[2], odd[2]),
+                            alpha,
+                        ],
+                    );
                 });
             },
         );
@@ -198,12 +259,68 @@ impl<S: IntegerSimd> RowJob<'_, S> {
             move || {
                 let cb = Solver::new(simd, &self.equations[1], self.row, Columns::All);
                 let cr = Solver::new(simd, &self.equations[2], self.row, Columns::All);
+                let fraction_bits = RESULT_BITS - self.depth;
                 each_block!(self, |x| {
-                    let (first, others) = source.samples(simd, x);
+                    // `Option::map` would put the vector operation in a closure, which need not be inlined.
+                    let (mut first, [second, third]) = source.samples(simd, x);
+                    if let Some(first) = &mut first {
+                        *first = centred(simd, *first);
+                    }
+                    let others = Some([centred(simd, second), centred(simd, third)]);
                     writer.write(
                         simd,
                         x,
-                        [solve(simd, &cb, first, Some(others)), solve(simd, &cr, first, Some(others))],
+                        [
+                            cb.solve(first, others).shift_right(fraction_bits),
+                            cr.solve(first, others).shift_right(fraction_bits),
+                        ],
+                    );
+                });
+            },
+        );
+    }
+
+    /// For a gain of exactly 1. `ROUNDS` is for samples with a fraction; a half goes to the even code.
+    pub fn move_pairs<const ROUNDS: bool>(self, reader: impl ReadPair<S>, mut writer: impl WritePair<S>) {
+        let (simd, fraction_bits) = (self.simd, 16 - self.depth);
+        simd.vectorize(
+            #[inline(always)]
+            move || {
+                let (one, short_of_half) =
+                    (simd.splat_word(1), simd.splat_word((1 << (fraction_bits - 1)) - 2));
+                each_block!(self, |x| {
+                    let mut codes = reader.read(simd, x);
+                    for code in &mut codes {
+                        // `average` adds with a carry, and adds 1.
+                        let whole = code.shift_down(fraction_bits);
+                        *code = if ROUNDS {
+                            code.average(short_of_half | whole & one).shift_down(fraction_bits - 1)
+                        } else {
+                            whole
+                        };
+                    }
+                    writer.write(simd, x, codes);
+                });
+            },
+        );
+    }
+
+    /// For a row of `width` bytes that all follow one component's equation, and keep their places.
+    pub fn scale_bytes(self, component: usize, row: Row<'_>, mut target: Target<'_>) {
+        let simd = self.simd;
+        simd.vectorize(
+            #[inline(always)]
+            move || {
+                let solver = Solver::new(simd, &self.equations[component], self.row, Columns::All);
+                each_block!(self, |x| {
+                    let centred =
+                        simd.load_words(fetch(simd, row, x)) ^ simd.splat_word(i16::from_le_bytes([0x80; 2]));
+                    let [first, second] = simd.splat_word(0).zip::<1>(centred);
+                    let first = solver.solve_own(component, first).shift_right(RESULT_BITS - 8);
+                    target.put(
+                        simd,
+                        x,
+                        [first.narrow(solver.solve_own(component, second).shift_right(RESULT_BITS - 8))],
                     );
                 });
             },
@@ -220,23 +337,19 @@ impl<S: IntegerSimd> RowJob<'_, S> {
         );
     }
 
-    /// Stores a line's Cb and Cr as words, with the edge samples repeated once.
-    pub fn stage_chroma(self, reader: impl ReadPair<S>, rows: &mut [Vec<u8>; 2]) {
-        let (simd, [cb_row, cr_row]) = (self.simd, rows.each_mut().map(Vec::as_mut_slice));
+    /// Stores a line's Cb and Cr, with the edge samples repeated once.
+    pub fn stage_chroma(self, reader: impl ReadPair<S>, rows: &mut [StagedRow; 2]) {
+        let (simd, [cb_row, cr_row]) = (self.simd, &mut *rows);
         simd.vectorize(
             #[inline(always)]
             move || {
                 each_block!(self, |x| {
                     let [cb, cr] = reader.read(simd, x);
-                    cb.store(super::write::bytes(cb_row, BLOCK + x));
-                    cr.store(super::write::bytes(cr_row, BLOCK + x));
+                    cb_row.store(x, cb);
+                    cr_row.store(x, cr);
                 });
             },
         );
-        let end = BLOCK + self.width;
-        for row in rows {
-            row.copy_within(BLOCK..BLOCK + 2, BLOCK - 2);
-            row.copy_within(end - 2..end, end);
-        }
+        rows.iter_mut().for_each(|row| row.repeat_edges(self.width));
     }
 }

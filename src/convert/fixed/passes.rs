@@ -1,97 +1,17 @@
 //! Picks the readers, writers and kernels for each line of a band.
 
-use std::array::from_fn;
-
-use super::arithmetic::RowChain;
+use super::arithmetic::mixing;
+use super::dispatch::*;
 use super::layout::{Chroma, Full, Layout, Pairs};
-use super::loops::{
-    ChromaAlone, ChromaSource, Downsampled, LumaAlone, PixelSource, RowJob, Upsampled, Whole,
-};
-use super::read::{Blended, Neutral, PairRow, PlanarRows, QuadRow, ReadPair, Siting, TripleRow};
-use super::write::{BytePairs, Packed422, PlanarPairs, Quads, Triples, WordPairs};
-use super::{BLOCK, Plan, Scratch};
-use crate::convert::ChromaResampler;
+use super::light::Light;
+use super::loops::{ChromaAlone, Downsampled, Kept, LumaAlone, PixelSource, RowJob, Upsampled, Whole};
+use super::read::{Blended, Neutral, PairRow, PlanarRows, QuadRow, Row, TripleRow};
+use super::stage::{Scratch, Siting, StagedRow};
+use super::unpack::{ChromaSink, Unpack};
+use super::write::{BytePairs, Packed422, PlanarPairs, Quads, Target, Triples, WordPairs};
+use super::{Plan, Work};
 use crate::convert::frame::{Band, Planes};
-use crate::convert::kernels::IntegerSimd;
-use crate::convert::resample::Resampling;
-
-// Each macro binds the one reader or writer that a layout needs, so that `$body` is compiled for it.
-
-/// `$reader` makes the reader of a row.
-macro_rules! with_pair_reader {
-    ($input:expr, $layout:expr, |$reader:ident| $body:expr) => {{
-        let (layout, plane) = ($layout, $input[$layout.plane]);
-        match (layout.stride, layout.depth.is_byte()) {
-            (2, _) => {
-                with!($reader = |row: usize| PairRow::<2, false> { row: plane.row(row), layout }, $body)
-            }
-            (_, true) => {
-                with!($reader = |row: usize| PairRow::<4, false> { row: plane.row(row), layout }, $body)
-            }
-            (_, false) => {
-                with!($reader = |row: usize| PairRow::<4, true> { row: plane.row(row), layout }, $body)
-            }
-        }
-    }};
-}
-
-/// `$reader` makes the reader of a row.
-macro_rules! with_chroma_reader {
-    ($input:expr, $chroma:expr, |$reader:ident| $body:expr) => {
-        match $chroma {
-            Chroma::Paired(pairs) => with_pair_reader!($input, pairs, |$reader| $body),
-            &Chroma::Planar { planes, depth } => {
-                let rows = |row: usize| planes.map(|plane| $input[plane].row(row));
-                if depth.is_byte() {
-                    with!($reader = |row: usize| PlanarRows::<false> { rows: rows(row), depth }, $body)
-                } else {
-                    with!($reader = |row: usize| PlanarRows::<true> { rows: rows(row), depth }, $body)
-                }
-            }
-        }
-    };
-}
-
-macro_rules! with_byte_reader {
-    ($input:expr, $full:expr, $line:expr, |$reader:ident| $body:expr) => {
-        match $full {
-            Full::Quads { reading, has_alpha, .. } => {
-                with!(
-                    $reader = QuadRow { row: $input[0].row($line), order: reading, has_alpha: *has_alpha },
-                    $body
-                )
-            }
-            Full::Triples { reading, .. } => {
-                with!($reader = TripleRow { row: $input[0].row($line), orders: reading }, $body)
-            }
-            Full::Planar { planes } => with!($reader = planes.map(|plane| $input[plane].row($line)), $body),
-        }
-    };
-}
-
-macro_rules! with_byte_writer {
-    ($band:expr, $full:expr, $line:expr, |$writer:ident| $body:expr) => {
-        match $full {
-            Full::Quads { writing, has_alpha, .. } => {
-                with!(
-                    $writer = Quads { row: $band.row(0, $line), order: writing, has_alpha: *has_alpha },
-                    $body
-                )
-            }
-            Full::Triples { writing, .. } => {
-                with!($writer = Triples { row: $band.row(0, $line), orders: writing }, $body)
-            }
-            Full::Planar { planes } => with!($writer = $band.rows(*planes, $line), $body),
-        }
-    };
-}
-
-macro_rules! with {
-    ($name:ident = $value:expr, $body:expr) => {{
-        let $name = $value;
-        $body
-    }};
-}
+use crate::convert::kernels::{Caching, IntegerSimd};
 
 pub struct Passes<'a, S> {
     pub simd: S,
@@ -99,115 +19,217 @@ pub struct Passes<'a, S> {
     pub input: &'a Planes<'a>,
 }
 
-fn chain(resampling: &Resampling, row: usize) -> RowChain {
-    RowChain::new(&resampling.taps(row)).expect("the plan has checked every pattern of taps")
-}
-
-fn blended<S: IntegerSimd, R: ReadPair<S>>(_: S, chain: RowChain, reader: impl Fn(usize) -> R) -> Blended<R> {
-    Blended { rows: chain.rows.map(reader), len: chain.len }
-}
-
 impl<'a, S: IntegerSimd> Passes<'a, S> {
     fn job(&self, row: usize) -> RowJob<'a, S> {
-        RowJob { simd: self.simd, width: self.plan.width, row, equations: &self.plan.equations }
+        RowJob {
+            simd: self.simd,
+            width: self.plan.width,
+            row,
+            equations: &self.plan.equations,
+            depth: self.plan.depth,
+        }
+    }
+
+    fn target<'b>(&self, band: &'b mut Band<'_>, plane: usize, row: usize) -> Target<'b> {
+        Target { bytes: band.row(plane, row), caching: self.plan.caching }
+    }
+
+    fn targets<'b, const N: usize>(
+        &self,
+        band: &'b mut Band<'_>,
+        planes: [usize; N],
+        row: usize,
+    ) -> [Target<'b>; N] {
+        self.rows(band, planes.map(|plane| (plane, row)))
+    }
+
+    fn rows<'b, const N: usize>(&self, band: &'b mut Band<'_>, rows: [(usize, usize); N]) -> [Target<'b>; N] {
+        band.rows(rows).map(|bytes| Target { bytes, caching: self.plan.caching })
     }
 
     pub fn run(&self, band: &mut Band<'_>, scratch: &mut Scratch) {
-        let lines_per_row = self.plan.to_chroma.to.down.step;
-        let mut staged = None;
+        let (mut row, step) =
+            (band.lines.start / self.plan.lines_per_chroma_row, self.plan.lines_per_chroma_row);
+        scratch.forget();
         for line in band.lines.clone() {
-            match &self.plan.input {
-                Layout::Full(full) => self.full_line(full, line, band, scratch),
-                Layout::Subsampled { luma, chroma } => {
-                    self.luma_line(luma, Some(chroma), line, &mut staged, band, scratch)
-                }
-                Layout::Grey(luma) => self.luma_line(luma, None, line, &mut staged, band, scratch),
-            }
             // A chroma row is written with the last line that it covers.
-            if let Layout::Subsampled { chroma, .. } = &self.plan.output
-                && !self.plan.chroma_is_copied
-                && ((line + 1) % lines_per_row == 0 || line + 1 == band.lines.end)
+            let chroma_row = (line + 1 == (row + 1) * step || line + 1 == band.lines.end).then_some(row);
+            row += usize::from(chroma_row.is_some());
+            if let (Some(unpack), Layout::Subsampled { chroma, .. }) = (&self.plan.unpack, &self.plan.output)
             {
-                self.chroma_row(chroma, line / lines_per_row, band, scratch);
+                self.unpack_line(unpack, chroma, line, chroma_row, band, &mut scratch.chroma[0]);
+                continue;
+            }
+            match (&self.plan.light, &self.plan.input) {
+                (Some(light), _) => {
+                    let slot = self.stage_light(light, line, scratch);
+                    self.write_line::<{ mixing::SEPARATE }>(
+                        &scratch.lines[slot],
+                        line,
+                        band,
+                        &mut scratch.luma,
+                    );
+                }
+                (None, Layout::Full(full)) => self.full_line(full, line, band, scratch),
+                (None, Layout::Subsampled { luma, .. } | Layout::Grey(luma)) => {
+                    self.luma_line(luma, line, band, scratch)
+                }
+            }
+            if let (Layout::Subsampled { chroma, .. }, Some(row)) = (&self.plan.output, chroma_row) {
+                self.chroma_row(chroma, row, band, scratch);
             }
         }
+    }
+
+    fn unpack_line(
+        &self,
+        unpack: &Unpack,
+        chroma: &Chroma,
+        line: usize,
+        chroma_row: Option<usize>,
+        band: &mut Band<'_>,
+        held: &mut StagedRow,
+    ) {
+        let has_partner = chroma_row.is_some_and(|row| line > row * self.plan.lines_per_chroma_row);
+        let (luma, sink) = match (chroma_row, chroma) {
+            (None, _) => (self.target(band, 0, line), ChromaSink::Held(held)),
+            (Some(row), Chroma::Paired(pairs)) => {
+                let [luma, chroma] = self.rows(band, [(0, line), (pairs.plane, row)]);
+                (luma, ChromaSink::Paired(chroma, has_partner.then_some(held)))
+            }
+            (Some(row), &Chroma::Planar { planes: [cb, cr], .. }) => {
+                let [luma, cb, cr] = self.rows(band, [(0, line), (cb, row), (cr, row)]);
+                (luma, ChromaSink::Planar([cb, cr], has_partner.then_some(held)))
+            }
+        };
+        self.job(line).unpack(unpack, Row::of(self.input[0], line), luma, sink);
+    }
+
+    fn stage_chroma(&self, line: usize, scratch: &mut Scratch) {
+        let chain = self.plan.to_pixels.0[line];
+        if let Layout::Subsampled { chroma, .. } = &self.plan.input
+            && scratch.chroma_rows.replace(chain) != Some(chain)
+        {
+            with_chroma_reader!(self.input, chroma, chain, |reader| self
+                .job(line)
+                .stage_chroma(reader, &mut scratch.chroma));
+        }
+    }
+
+    /// Returns the slot that holds the line as the output's R'G'B'.
+    fn stage_light(&self, light: &Light, line: usize, scratch: &mut Scratch) -> usize {
+        let (slot, job) = (scratch.slot(line), self.job(line));
+        if scratch.held[slot].replace(line) == Some(line) {
+            return slot;
+        }
+        self.stage_chroma(line, scratch);
+        let staged = &mut scratch.lines[slot];
+        match &self.plan.input {
+            Layout::Full(full) if light.equations[0].uses_chroma() => {
+                with_byte_reader!(self.input, full, line, |reader| job.decode::<_, { mixing::FROM_YCBCR }>(
+                    light,
+                    Whole(reader),
+                    staged
+                ));
+            }
+            Layout::Full(full) => {
+                with_byte_reader!(self.input, full, line, |reader| job.decode::<_, { mixing::SEPARATE }>(
+                    light,
+                    Whole(reader),
+                    staged
+                ));
+            }
+            Layout::Subsampled { luma, .. } | Layout::Grey(luma) => {
+                with_upsampled!(self.input, luma, line, &*scratch.chroma, self.plan.to_pixels.1, |source| {
+                    job.decode::<_, { mixing::FROM_YCBCR }>(light, source, staged)
+                });
+            }
+        }
+        if let Some(mix) = &light.mix {
+            job.mix(mix, staged);
+        }
+        staged.repeat_edge();
+        slot
+    }
+
+    /// Stages a line of a full layout, on the way to its luma.
+    fn stage_full(&self, full: &Full, line: usize, band: Option<&mut Band<'_>>, scratch: &mut Scratch) {
+        let (slot, job) = (scratch.slot(line), self.job(line));
+        scratch.held[slot] = Some(line);
+        let staged = &mut scratch.lines[slot];
+        with_byte_reader!(self.input, full, line, |reader| match band {
+            Some(band) => self.write_luma(Kept(Whole(reader), staged), line, band, &mut scratch.luma),
+            // Only 4:2:0 draws on lines besides its own, and there no luma is waiting.
+            None => job.convert_luma(
+                Kept(Whole(reader), staged),
+                BytePairs::in_order(Target { bytes: &mut scratch.luma, caching: Caching::KEEP })
+            ),
+        });
+        scratch.lines[slot].repeat_edge();
     }
 
     fn full_line(&self, full: &Full, line: usize, band: &mut Band<'_>, scratch: &mut Scratch) {
-        if let (Layout::Full(output), true) = (&self.plan.output, self.plan.is_shuffle) {
-            return with_byte_reader!(self.input, full, line, |reader| {
-                with_byte_writer!(band, output, line, |writer| self.job(line).shuffle(reader, writer))
-            });
+        match &self.plan.output {
+            Layout::Full(output) if self.plan.is_shuffle => {
+                with_byte_reader!(self.input, full, line, |reader| {
+                    with_byte_writer!(self, band, output, line, |writer| self
+                        .job(line)
+                        .shuffle(reader, writer))
+                })
+            }
+            Layout::Subsampled { .. } => self.stage_full(full, line, Some(band), scratch),
+            _ => with_byte_reader!(self.input, full, line, |reader| self.write_line::<{ mixing::ANY }>(
+                Whole(reader),
+                line,
+                band,
+                &mut scratch.luma
+            )),
         }
-        let kept = &mut scratch.lines[line % 2];
-        let makes_chroma = matches!(self.plan.output, Layout::Subsampled { .. });
-        let keep = makes_chroma.then(|| kept.each_mut().map(Vec::as_mut_slice));
-        with_byte_reader!(self.input, full, line, |reader| {
-            self.write_line(Whole { reader, keep }, line, band, &mut scratch.luma)
-        });
-        kept.iter_mut().for_each(|row| row[BLOCK - 1] = row[BLOCK]);
     }
 
-    fn luma_line(
-        &self,
-        luma: &Pairs,
-        chroma: Option<&Chroma>,
-        line: usize,
-        staged: &mut Option<RowChain>,
-        band: &mut Band<'_>,
-        scratch: &mut Scratch,
-    ) {
-        let Plan { output, equations, to_pixels, luma_is_copied, .. } = self.plan;
-        if !matches!(output, Layout::Full(_)) && !equations[0].uses_chroma() {
-            if !luma_is_copied {
-                with_pair_reader!(self.input, luma, |reader| {
-                    self.write_luma(LumaAlone(reader(line)), line, band, &mut scratch.luma)
-                });
-            }
-            return;
-        }
-        let rows = chain(to_pixels, line);
-        if let Some(chroma) = chroma.filter(|_| staged.replace(rows) != Some(rows)) {
-            with_chroma_reader!(self.input, chroma, |reader| {
-                self.job(line).stage_chroma(blended(self.simd, rows, reader), &mut scratch.chroma)
+    fn luma_line(&self, luma: &Pairs, line: usize, band: &mut Band<'_>, scratch: &mut Scratch) {
+        let Plan { output, equations, to_pixels, .. } = self.plan;
+        let (Layout::Subsampled { luma: target, .. } | Layout::Grey(target), false) =
+            (output, equations[0].uses_chroma())
+        else {
+            self.stage_chroma(line, scratch);
+            return with_upsampled!(self.input, luma, line, &*scratch.chroma, to_pixels.1, |source| {
+                self.write_line::<{ mixing::FROM_YCBCR }>(source, line, band, &mut scratch.luma)
             });
+        };
+        let job = self.job(line);
+        match self.plan.luma {
+            Work::Copied => {}
+            Work::Scaled => job.scale_bytes(
+                0,
+                Row::of(self.input[luma.plane], line),
+                self.target(band, target.plane, line),
+            ),
+            work => with_pair_reader!(self.input, luma, |reader| {
+                with_luma_writer!(self, band, target, line, &mut scratch.luma, |writer| match work {
+                    Work::Moved => job.move_pairs::<false>(reader(line), writer),
+                    Work::Rounded => job.move_pairs::<true>(reader(line), writer),
+                    _ => job.convert_luma(LumaAlone(reader(line)), writer),
+                })
+            }),
         }
-        let chroma = scratch.chroma.each_ref().map(Vec::as_slice);
-        let is_left = to_pixels.from.across.is_cosited();
-        with_pair_reader!(self.input, luma, |reader| match (reader(line), to_pixels.resampler) {
-            (luma, ChromaResampler::Linear) => {
-                self.write_line(
-                    Upsampled::<_, true> { luma, chroma, is_left },
-                    line,
-                    band,
-                    &mut scratch.luma,
-                );
-            }
-            (luma, ChromaResampler::Nearest) => {
-                self.write_line(
-                    Upsampled::<_, false> { luma, chroma, is_left },
-                    line,
-                    band,
-                    &mut scratch.luma,
-                );
-            }
-        });
     }
 
-    /// Writes all that the output has for every pixel.
-    fn write_line(
+    /// Writes all that the output has for every pixel. `LIKELY` is the mixing that has its own kernel.
+    fn write_line<const LIKELY: u8>(
         &self,
         source: impl PixelSource<S>,
         line: usize,
         band: &mut Band<'_>,
         waiting_luma: &mut [u8],
     ) {
-        match &self.plan.output {
-            Layout::Full(full) => {
-                with_byte_writer!(band, full, line, |writer| self.job(line).convert_pixels(source, writer))
-            }
-            _ => self.write_luma(source, line, band, waiting_luma),
-        }
+        let Layout::Full(full) = &self.plan.output else {
+            return self.write_luma(source, line, band, waiting_luma);
+        };
+        with_byte_writer!(self, band, full, line, |writer| match self.plan.mixing == LIKELY {
+            true => self.job(line).convert_pixels::<LIKELY>(source, writer),
+            false => self.job(line).convert_pixels::<{ mixing::ANY }>(source, writer),
+        });
     }
 
     fn write_luma(
@@ -220,63 +242,63 @@ impl<'a, S: IntegerSimd> Passes<'a, S> {
         let (Layout::Subsampled { luma, .. } | Layout::Grey(luma)) = &self.plan.output else {
             unreachable!("full layouts are written whole");
         };
-        let row = band.row(luma.plane, line);
-        if luma.depth.is_byte() {
-            let row = if luma.stride == 2 { row } else { waiting_luma };
-            self.job(line).convert_luma(source, BytePairs::in_order(row));
-        } else {
-            self.job(line).convert_luma(source, WordPairs { row, depth: luma.depth });
-        }
+        with_luma_writer!(self, band, luma, line, waiting_luma, |writer| self
+            .job(line)
+            .convert_luma(source, writer));
     }
 
-    fn chroma_row(&self, output: &Chroma, row: usize, band: &mut Band<'_>, scratch: &Scratch) {
-        let resampling = &self.plan.to_chroma;
-        let luma = &scratch.luma;
-        match &self.plan.input {
-            Layout::Grey(_) => self.write_chroma(ChromaAlone(Neutral), output, row, band, luma),
-            Layout::Subsampled { chroma, .. } => with_chroma_reader!(self.input, chroma, |reader| {
-                self.write_chroma(
-                    ChromaAlone(blended(self.simd, chain(resampling, row), reader)),
-                    output,
-                    row,
-                    band,
-                    luma,
-                )
-            }),
-            Layout::Full(_) => {
-                let taps = resampling.taps(row);
-                let pair = [taps[0].0, taps[taps.len() - 1].0];
-                let lines = from_fn(|component| pair.map(|line| &scratch.lines[line % 2][component][..]));
-                let siting = if resampling.to.across.is_cosited() { Siting::Left } else { Siting::Middle };
-                self.write_chroma(Downsampled { lines, siting }, output, row, band, luma);
+    fn chroma_row(&self, output: &Chroma, row: usize, band: &mut Band<'_>, scratch: &mut Scratch) {
+        let (chain, job) = (self.plan.to_chroma.0[row], self.job(row));
+        match (&self.plan.light, &self.plan.input, self.plan.chroma) {
+            (.., Work::Copied) => {}
+            (Some(_), ..) | (_, Layout::Full(_), _) => self.chroma_from_lines(output, row, band, scratch),
+            (_, Layout::Grey(_), _) => {
+                with_chroma_writer!(self, band, output, row, &scratch.luma, |writer| job
+                    .convert_chroma(ChromaAlone(Neutral), writer));
             }
-        }
-    }
-
-    fn write_chroma(
-        &self,
-        source: impl ChromaSource<S>,
-        output: &Chroma,
-        row: usize,
-        band: &mut Band<'_>,
-        luma: &[u8],
-    ) {
-        let job = self.job(row);
-        match *output {
-            Chroma::Planar { planes, depth } if depth.is_byte() => {
-                job.convert_chroma(source, PlanarPairs::<false> { rows: band.rows(planes, row), depth });
-            }
-            Chroma::Planar { planes, depth } => {
-                job.convert_chroma(source, PlanarPairs::<true> { rows: band.rows(planes, row), depth });
-            }
-            Chroma::Paired(Pairs { plane, stride, depth, writing: ref order, .. }) => {
-                let row = band.row(plane, row);
-                match (stride, depth.is_byte()) {
-                    (2, _) => job.convert_chroma(source, BytePairs { row, order }),
-                    (_, true) => job.convert_chroma(source, Packed422 { row, luma, order }),
-                    (_, false) => job.convert_chroma(source, WordPairs { row, depth }),
+            (.., Work::Scaled) => {
+                let (planes, width) = match output {
+                    Chroma::Paired(pairs) => (std::slice::from_ref(&pairs.plane), job.width),
+                    Chroma::Planar { planes, .. } => (&planes[..], job.width / 2),
+                };
+                // Cb and Cr have one equation.
+                for &plane in planes {
+                    RowJob { width, ..job }.scale_bytes(
+                        1,
+                        Row::of(self.input[plane], row),
+                        self.target(band, plane, row),
+                    );
                 }
             }
+            (_, Layout::Subsampled { chroma, .. }, work) => {
+                with_chroma_reader!(self.input, chroma, chain, |reader| {
+                    with_chroma_writer!(self, band, output, row, &scratch.luma, |writer| match work {
+                        Work::Moved => job.move_pairs::<false>(reader.rows[0], writer),
+                        Work::Rounded => job.move_pairs::<true>(reader, writer),
+                        _ => job.convert_chroma(ChromaAlone(reader), writer),
+                    })
+                })
+            }
         }
+    }
+
+    fn chroma_from_lines(&self, output: &Chroma, row: usize, band: &mut Band<'_>, scratch: &mut Scratch) {
+        let (chain, siting) = (self.plan.to_chroma.0[row], self.plan.to_chroma.1);
+        for line in chain.rows() {
+            match (&self.plan.light, &self.plan.input) {
+                _ if scratch.held[scratch.slot(line)] == Some(line) => {}
+                (Some(light), _) => drop(self.stage_light(light, line, scratch)),
+                (None, Layout::Full(full)) => self.stage_full(full, line, None, scratch),
+                (None, _) => unreachable!("subsampled chroma goes straight to its new grid"),
+            }
+        }
+        let source = Downsampled {
+            lines: chain.rows().map(|line| &scratch.lines[scratch.slot(line)]),
+            len: chain.len(),
+            siting,
+        };
+        with_chroma_writer!(self, band, output, row, &scratch.luma, |writer| self
+            .job(row)
+            .convert_chroma(source, writer));
     }
 }

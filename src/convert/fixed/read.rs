@@ -1,20 +1,32 @@
 //! Readers: a block of pixels from memory, as unsigned words with the code in the high bits.
 
-use super::BLOCK;
 use super::arithmetic::RowChain;
 use super::layout::{Depth, Pairs, Shuffle};
+use crate::convert::Plane;
 use crate::convert::kernels::{IntegerSimd, Words};
 
-/// How far ahead of a kernel memory is fetched, in bytes.
-pub const PREFETCH_DISTANCE: usize = 1024;
+/// A row of the input.
+#[derive(Clone, Copy)]
+pub struct Row<'a> {
+    bytes: &'a [u8],
+    stride: usize,
+}
 
-/// `N` bytes at `at`, with those after them on their way into the cache.
-#[inline(always)]
-fn fetch<S: IntegerSimd, const N: usize>(simd: S, row: &[u8], at: usize) -> &[u8; N] {
-    for line in 0..N.div_ceil(64) {
-        simd.prefetch(row, at + PREFETCH_DISTANCE + 64 * line);
+impl<'a> Row<'a> {
+    pub fn of(plane: Plane<'a>, row: usize) -> Self {
+        Self { bytes: plane.row(row), stride: plane.stride }
     }
-    bytes(row, at)
+}
+
+/// `N` bytes at `at`. Those below them start into the cache: kernels take turns at a line, and the
+/// hardware would fetch nothing during most of them.
+#[inline(always)]
+pub fn fetch<'a, S: IntegerSimd, const N: usize>(simd: S, row: Row<'a>, at: usize) -> &'a [u8; N] {
+    let block: &[u8; N] = bytes(row.bytes, at);
+    for line in 0..N.div_ceil(64) {
+        simd.prefetch(block, row.stride.wrapping_add(64 * line));
+    }
+    block
 }
 
 #[inline(always)]
@@ -24,7 +36,7 @@ pub fn bytes<const N: usize>(row: &[u8], at: usize) -> &[u8; N] {
 
 /// The `index`th 16 bytes of each half of a block.
 #[inline(always)]
-fn piece<S: IntegerSimd, const N: usize>(simd: S, block: &[u8; N], index: usize) -> S::Words {
+pub fn piece<S: IntegerSimd, const N: usize>(simd: S, block: &[u8; N], index: usize) -> S::Words {
     simd.load_halves(bytes(block, 16 * index), bytes(block, N / 2 + 16 * index))
 }
 
@@ -48,7 +60,7 @@ pub trait ReadPair<S: IntegerSimd>: Copy {
 /// A [`Pairs`] row with `STRIDE` bytes to a pair. `DEEP` samples are words.
 #[derive(Clone, Copy)]
 pub struct PairRow<'a, const STRIDE: usize, const DEEP: bool> {
-    pub row: &'a [u8],
+    pub row: Row<'a>,
     pub layout: &'a Pairs,
 }
 
@@ -79,13 +91,13 @@ impl<S: IntegerSimd, const DEEP: bool> ReadPair<S> for PairRow<'_, 4, DEEP> {
 /// Rows of Cb and of Cr.
 #[derive(Clone, Copy)]
 pub struct PlanarRows<'a, const DEEP: bool> {
-    pub rows: [&'a [u8]; 2],
+    pub rows: [Row<'a>; 2],
     pub depth: Depth,
 }
 
 impl<const DEEP: bool> PlanarRows<'_, DEEP> {
     #[inline(always)]
-    fn read_one<S: IntegerSimd>(&self, simd: S, row: &[u8], x: usize) -> S::Words {
+    fn read_one<S: IntegerSimd>(&self, simd: S, row: Row<'_>, x: usize) -> S::Words {
         if DEEP {
             raise(simd, simd.load_words(fetch(simd, row, x)), self.depth)
         } else {
@@ -116,15 +128,19 @@ impl<S: IntegerSimd> ReadPair<S> for Neutral {
 #[derive(Clone, Copy)]
 pub struct Blended<R> {
     pub rows: [R; RowChain::MAX],
-    pub len: usize,
+    pub chain: RowChain,
 }
 
 impl<S: IntegerSimd, R: ReadPair<S>> ReadPair<S> for Blended<R> {
     #[inline(always)]
     fn read(&self, simd: S, x: usize) -> [S::Words; 2] {
         let mut sum = self.rows[0].read(simd, x);
+        if self.chain.returns_to_first() {
+            let [cb, cr] = self.rows[1].read(simd, x);
+            return [sum[0].average(cb).average(sum[0]), sum[1].average(cr).average(sum[1])];
+        }
         for link in 1..RowChain::MAX {
-            if link >= self.len {
+            if link >= self.chain.len() {
                 break;
             }
             let [cb, cr] = self.rows[link].read(simd, x);
@@ -134,45 +150,6 @@ impl<S: IntegerSimd, R: ReadPair<S>> ReadPair<S> for Blended<R> {
     }
 }
 
-/// Brings a staged row of chroma words to the even and odd pixels of the block at `x`.
-#[inline(always)]
-pub fn upsample<S: IntegerSimd>(simd: S, row: &[u8], x: usize, siting: Siting) -> [S::Words; 2] {
-    let window: &[u8; BLOCK + 4] = bytes(row, BLOCK + x - 2);
-    let (own, right) = (simd.load_words(bytes(window, 2)), simd.load_words(bytes(window, 4)));
-    match siting {
-        Siting::Ignored => [own, own],
-        Siting::Left => [own, own.average(right)],
-        Siting::Middle => {
-            let left = simd.load_words(bytes(window, 0));
-            [own.average(left).average(own), own.average(right).average(own)]
-        }
-    }
-}
-
-/// Where a chroma sample lies between its two pixels.
-#[derive(Clone, Copy, PartialEq, Eq)]
-pub enum Siting {
-    Ignored,
-    Left,
-    Middle,
-}
-
-/// Brings two staged lines of one component's bytes to the chroma samples of the block at `x`.
-#[inline(always)]
-pub fn downsample<S: IntegerSimd>(simd: S, lines: [&[u8]; 2], x: usize, siting: Siting) -> S::Words {
-    let (upper, lower): (&[u8; BLOCK + 1], &[u8; BLOCK + 1]) =
-        (bytes(lines[0], BLOCK + x - 1), bytes(lines[1], BLOCK + x - 1));
-    let [upper_even, upper_odd] = split(simd, simd.load_words(bytes(upper, 1)));
-    let [lower_even, lower_odd] = split(simd, simd.load_words(bytes(lower, 1)));
-    let mut odd = upper_odd.average(lower_odd);
-    if siting == Siting::Left {
-        let [upper_before, _] = split(simd, simd.load_words(bytes(upper, 0)));
-        let [lower_before, _] = split(simd, simd.load_words(bytes(lower, 0)));
-        odd = odd.average(upper_before.average(lower_before));
-    }
-    upper_even.average(lower_even).average(odd)
-}
-
 /// Reads a block as bytes: one vector for each component, and one for alpha.
 pub trait ReadBytes<S: IntegerSimd>: Copy {
     fn read(&self, simd: S, x: usize) -> [S::Words; 4];
@@ -180,7 +157,7 @@ pub trait ReadBytes<S: IntegerSimd>: Copy {
 
 #[derive(Clone, Copy)]
 pub struct QuadRow<'a> {
-    pub row: &'a [u8],
+    pub row: Row<'a>,
     pub order: &'a Shuffle,
     pub has_alpha: bool,
 }
@@ -198,7 +175,7 @@ impl<S: IntegerSimd> ReadBytes<S> for QuadRow<'_> {
 
 #[derive(Clone, Copy)]
 pub struct TripleRow<'a> {
-    pub row: &'a [u8],
+    pub row: Row<'a>,
     /// For each component, what it takes from each third of the block.
     pub orders: &'a [[Shuffle; 3]; 3],
 }
@@ -226,10 +203,10 @@ impl<S: IntegerSimd> ReadBytes<S> for TripleRow<'_> {
     }
 }
 
-impl<S: IntegerSimd> ReadBytes<S> for [&[u8]; 3] {
+impl<S: IntegerSimd> ReadBytes<S> for [Row<'_>; 3] {
     #[inline(always)]
     fn read(&self, simd: S, x: usize) -> [S::Words; 4] {
-        let [first, second, third] = self;
+        let [first, second, third] = *self;
         [
             simd.load_words(fetch(simd, first, x)),
             simd.load_words(fetch(simd, second, x)),

@@ -1,9 +1,9 @@
 //! Writers: a block of codes, not yet clamped, to memory.
 
 use super::BLOCK;
-use super::layout::{Depth, Shuffle};
-use super::read::{PREFETCH_DISTANCE, weave};
-use crate::convert::kernels::{IntegerSimd, Words};
+use super::layout::{Depth, QuadOrder, Shuffle};
+use super::read::weave;
+use crate::convert::kernels::{Caching, IntegerSimd, Words};
 
 /// Interleaves the eight even and eight odd bytes that `narrow` makes.
 const INTERLEAVE: Shuffle = {
@@ -16,13 +16,23 @@ const INTERLEAVE: Shuffle = {
     indices
 };
 
-/// `N` bytes at `at`. A store has to wait for its cache line, so those are fetched ahead too.
-#[inline(always)]
-fn place<S: IntegerSimd, const N: usize>(simd: S, row: &mut [u8], at: usize) -> &mut [u8; N] {
-    for line in 0..N.div_ceil(64) {
-        simd.prefetch(row, at + PREFETCH_DISTANCE + 64 * line);
+/// A row of the output.
+pub struct Target<'a> {
+    pub bytes: &'a mut [u8],
+    pub caching: Caching,
+}
+
+impl Target<'_> {
+    /// Stores the low halves of `pieces` at `at`, then their high halves.
+    #[inline(always)]
+    pub fn put<S: IntegerSimd, const PIECES: usize>(
+        &mut self,
+        simd: S,
+        at: usize,
+        pieces: [S::Words; PIECES],
+    ) {
+        simd.put(pieces, &mut self.bytes[at..at + 32 * PIECES], self.caching);
     }
-    bytes(row, at)
 }
 
 #[inline(always)]
@@ -30,19 +40,10 @@ pub fn bytes<const N: usize>(row: &mut [u8], at: usize) -> &mut [u8; N] {
     (&mut row[at..at + N]).try_into().expect("the range has that length")
 }
 
-/// Stores each vector's halves in the two halves of a block.
-#[inline(always)]
-fn store_pieces<W: Words, const PIECES: usize, const N: usize>(pieces: [W; PIECES], block: &mut [u8; N]) {
-    let (low, high) = block.split_at_mut(N / 2);
-    for (index, piece) in pieces.into_iter().enumerate() {
-        piece.store_halves(bytes(low, 16 * index), bytes(high, 16 * index));
-    }
-}
-
-/// Even and odd codes to bytes in order.
-#[inline(always)]
-pub fn join<S: IntegerSimd>(simd: S, [even, odd]: [S::Words; 2]) -> S::Words {
-    even.narrow(odd).shuffle(simd.load_words(&INTERLEAVE))
+/// The shuffle that puts narrowed even and odd codes in order. It is hidden from the compiler, which
+/// would merge it with the next shuffles and double their number.
+pub fn interleave() -> &'static Shuffle {
+    std::hint::black_box(&INTERLEAVE)
 }
 
 #[inline(always)]
@@ -56,12 +57,12 @@ pub trait WritePair<S: IntegerSimd> {
 }
 
 pub struct BytePairs<'a> {
-    pub row: &'a mut [u8],
+    pub row: Target<'a>,
     pub order: &'a Shuffle,
 }
 
 impl<'a> BytePairs<'a> {
-    pub fn in_order(row: &'a mut [u8]) -> Self {
+    pub fn in_order(row: Target<'a>) -> Self {
         Self { row, order: &INTERLEAVE }
     }
 }
@@ -69,26 +70,25 @@ impl<'a> BytePairs<'a> {
 impl<S: IntegerSimd> WritePair<S> for BytePairs<'_> {
     #[inline(always)]
     fn write(&mut self, simd: S, x: usize, [first, second]: [S::Words; 2]) {
-        first.narrow(second).shuffle(simd.load_words(self.order)).store(place(simd, self.row, x));
+        self.row.put(simd, x, [first.narrow(second).shuffle(simd.load_words(self.order))]);
     }
 }
 
 pub struct WordPairs<'a> {
-    pub row: &'a mut [u8],
+    pub row: Target<'a>,
     pub depth: Depth,
 }
 
 impl<S: IntegerSimd> WritePair<S> for WordPairs<'_> {
     #[inline(always)]
     fn write(&mut self, simd: S, x: usize, [first, second]: [S::Words; 2]) {
-        let pieces = deep(simd, first, self.depth).zip::<2>(deep(simd, second, self.depth));
-        store_pieces(pieces, place::<S, 64>(simd, self.row, 2 * x));
+        self.row.put(simd, 2 * x, deep(simd, first, self.depth).zip::<2>(deep(simd, second, self.depth)));
     }
 }
 
 /// Rows of Cb and of Cr.
 pub struct PlanarPairs<'a, const DEEP: bool> {
-    pub rows: [&'a mut [u8]; 2],
+    pub rows: [Target<'a>; 2],
     pub depth: Depth,
 }
 
@@ -97,17 +97,21 @@ impl<S: IntegerSimd, const DEEP: bool> WritePair<S> for PlanarPairs<'_, DEEP> {
     fn write(&mut self, simd: S, x: usize, [cb, cr]: [S::Words; 2]) {
         let [cb_row, cr_row] = &mut self.rows;
         if DEEP {
-            deep(simd, cb, self.depth).store(place(simd, cb_row, x));
-            deep(simd, cr, self.depth).store(place(simd, cr_row, x));
+            cb_row.put(simd, x, [deep(simd, cb, self.depth)]);
+            cr_row.put(simd, x, [deep(simd, cr, self.depth)]);
         } else {
-            cb.narrow(cr).swap_middle().store_halves(place(simd, cb_row, x / 2), place(simd, cr_row, x / 2));
+            simd.put_halves(
+                cb.narrow(cr).swap_middle(),
+                [bytes(cb_row.bytes, x / 2), bytes(cr_row.bytes, x / 2)],
+                cb_row.caching,
+            );
         }
     }
 }
 
 /// Packed 4:2:2: takes chroma, and weaves in luma that is ready.
 pub struct Packed422<'a> {
-    pub row: &'a mut [u8],
+    pub row: Target<'a>,
     pub luma: &'a [u8],
     pub order: &'a Shuffle,
 }
@@ -119,7 +123,7 @@ impl<S: IntegerSimd> WritePair<S> for Packed422<'_> {
         let [early, late] = cb.zip::<8>(cr);
         let [first, second] = luma.zip::<8>(early.narrow(late));
         let order = simd.load_words(self.order);
-        store_pieces([first.shuffle(order), second.shuffle(order)], place::<S, 64>(simd, self.row, 2 * x));
+        self.row.put(simd, 2 * x, [first.shuffle(order), second.shuffle(order)]);
     }
 }
 
@@ -129,25 +133,41 @@ pub trait WriteBytes<S: IntegerSimd> {
 }
 
 pub struct Quads<'a> {
-    pub row: &'a mut [u8],
-    pub order: &'a Shuffle,
+    pub row: Target<'a>,
+    pub order: QuadOrder,
     pub has_alpha: bool,
+}
+
+impl Quads<'_> {
+    #[inline(always)]
+    fn interleave<S: IntegerSimd>(
+        &mut self,
+        simd: S,
+        x: usize,
+        [first, second, third, fourth]: [S::Words; 4],
+    ) {
+        let (front, back) = (first.zip::<1>(second), third.zip::<1>(fourth));
+        let ([a, b], [c, d]) = (front[0].zip::<2>(back[0]), front[1].zip::<2>(back[1]));
+        self.row.put(simd, 4 * x, [a, b, c, d]);
+    }
 }
 
 impl<S: IntegerSimd> WriteBytes<S> for Quads<'_> {
     #[inline(always)]
     fn write(&mut self, simd: S, x: usize, [first, second, third, alpha]: [S::Words; 4]) {
         let fourth = alpha | simd.splat_word(if self.has_alpha { 0 } else { -1 });
-        let (front, back) = (first.zip::<1>(second), third.zip::<1>(fourth));
-        let ([a, b], [c, d]) = (front[0].zip::<2>(back[0]), front[1].zip::<2>(back[1]));
-        let order = simd.load_words(self.order);
-        let pieces = [a.shuffle(order), b.shuffle(order), c.shuffle(order), d.shuffle(order)];
-        store_pieces(pieces, place::<S, 128>(simd, self.row, 4 * x));
+        // A branch that never changes is cheaper than four more shuffles.
+        match (self.order.is_reversed, self.order.has_fourth_first) {
+            (false, false) => self.interleave(simd, x, [first, second, third, fourth]),
+            (true, false) => self.interleave(simd, x, [third, second, first, fourth]),
+            (false, true) => self.interleave(simd, x, [fourth, first, second, third]),
+            (true, true) => self.interleave(simd, x, [fourth, third, second, first]),
+        }
     }
 }
 
 pub struct Triples<'a> {
-    pub row: &'a mut [u8],
+    pub row: Target<'a>,
     pub orders: &'a [[Shuffle; 3]; 3],
 }
 
@@ -155,16 +175,19 @@ impl<S: IntegerSimd> WriteBytes<S> for Triples<'_> {
     #[inline(always)]
     fn write(&mut self, simd: S, x: usize, [first, second, third, _]: [S::Words; 4]) {
         let (components, [a, b, c]) = ([first, second, third], self.orders);
-        let pieces = [weave(simd, components, a), weave(simd, components, b), weave(simd, components, c)];
-        store_pieces(pieces, place::<S, 96>(simd, self.row, 3 * x));
+        self.row.put(
+            simd,
+            3 * x,
+            [weave(simd, components, a), weave(simd, components, b), weave(simd, components, c)],
+        );
     }
 }
 
-impl<S: IntegerSimd> WriteBytes<S> for [&mut [u8]; 3] {
+impl<S: IntegerSimd> WriteBytes<S> for [Target<'_>; 3] {
     #[inline(always)]
     fn write(&mut self, simd: S, x: usize, [first, second, third, _]: [S::Words; 4]) {
-        first.store(place(simd, self[0], x));
-        second.store(place(simd, self[1], x));
-        third.store(place(simd, self[2], x));
+        self[0].put(simd, x, [first]);
+        self[1].put(simd, x, [second]);
+        self[2].put(simd, x, [third]);
     }
 }

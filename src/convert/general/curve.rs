@@ -2,7 +2,7 @@
 
 use std::ops::RangeInclusive;
 
-use super::fit::{self, MAX_TERMS, Spline};
+use crate::convert::fit::{self, MAX_TERMS, Spline};
 use crate::convert::kernels::{Floats, MAX_LANES, Simd};
 
 /// The numbers of terms that kernels are compiled for.

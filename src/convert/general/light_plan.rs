@@ -3,11 +3,11 @@
 use std::array::from_fn;
 
 use super::curve::{Body, CurveKernel, Foot, Power, Precision, Shape};
-use super::fit::Spline;
 use super::gather::Gather;
 use super::light::{LightStage, Measure, Step};
 use crate::color::{Curve, Encoding, Family, HLG_SYSTEM_GAMMA, LightPath, Matrix3, ToneCurve, Transfer};
 use crate::convert::Conversion;
+use crate::convert::fit::Spline;
 use crate::convert::format::ALPHA;
 
 /// Where splines start: every curve is black to 16 bits here.

@@ -5,7 +5,6 @@
 //! last few rows, so nothing is computed twice.
 
 mod curve;
-mod fit;
 mod gather;
 mod input;
 mod light;

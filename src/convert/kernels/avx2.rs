@@ -5,9 +5,15 @@
 #![allow(unsafe_code)]
 
 use std::arch::x86_64::*;
+use std::convert::identity;
 use std::ops::{Add, BitAnd, BitOr, BitXor, Div, Mul, Sub};
+use std::sync::atomic::{Ordering, compiler_fence};
 
-use super::{Floats, IntegerSimd, Simd, Words};
+use super::{Caching, Floats, IntegerSimd, OCTAVE_SHIFT, OCTAVE_ZERO, Simd, WORD_BIAS, Words};
+
+macro_rules! each {
+    ($($rest:tt)*) => { each_of!([0 1] $($rest)*) };
+}
 
 /// Calls intrinsics that work on registers alone.
 macro_rules! registers {
@@ -20,9 +26,9 @@ macro_rules! registers {
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Avx2(());
 
-/// Four registers, so that four chains of multiply-adds hide each other's latency.
+/// Two registers: as many lanes as there are words in one.
 #[derive(Clone, Copy)]
-pub struct Avx2Floats([__m256; 4]);
+pub struct Avx2Floats([__m256; 2]);
 
 #[derive(Clone, Copy)]
 pub struct Avx2Words(__m256i);
@@ -33,11 +39,44 @@ impl Avx2 {
     pub fn detect() -> Option<Self> {
         (is_x86_feature_detected!("avx2") && is_x86_feature_detected!("fma")).then_some(Self(()))
     }
+
+    /// Orders the stores that bypassed the cache before all that follows.
+    pub fn finish_stores(self) {
+        registers!(_mm_sfence());
+    }
+
+    /// `block` has 16 bytes, which are aligned if `bypasses`.
+    #[inline(always)]
+    fn put_half(self, words: Avx2Words, is_high: bool, block: &mut [u8], bypasses: bool) {
+        let half = registers!(if is_high {
+            _mm256_extracti128_si256::<1>(words.0)
+        } else {
+            _mm256_castsi256_si128(words.0)
+        });
+        let place = block[..16].as_mut_ptr().cast::<__m128i>();
+        if bypasses {
+            // SAFETY: the 16 bytes are ours, and `put` has checked their alignment. No kernel reads
+            // output, and `Tier::run_integer` finishes the stores before it lets go of the frame.
+            unsafe { _mm_stream_si128(place, half) }
+        } else {
+            // SAFETY: the 16 bytes are ours.
+            unsafe { _mm_storeu_si128(place, half) }
+            // Keeps the compiler from joining halves with `vperm2i128`, which is slow on AMD.
+            compiler_fence(Ordering::Release);
+        }
+    }
+
+    #[inline(always)]
+    fn put_pieces<const PIECES: usize>(self, pieces: [Avx2Words; PIECES], block: &mut [u8], bypasses: bool) {
+        for index in 0..2 * PIECES {
+            self.put_half(pieces[index % PIECES], index >= PIECES, &mut block[16 * index..], bypasses);
+        }
+    }
 }
 
 impl Simd for Avx2 {
     type Floats = Avx2Floats;
-    const LANES: usize = 32;
+    const LANES: usize = 16;
 
     #[inline(always)]
     fn vectorize<R>(self, kernel: impl FnOnce() -> R) -> R {
@@ -52,20 +91,14 @@ impl Simd for Avx2 {
 
     #[inline(always)]
     fn splat(self, value: f32) -> Avx2Floats {
-        Avx2Floats([registers!(_mm256_set1_ps(value)); 4])
+        Avx2Floats([registers!(_mm256_set1_ps(value)); 2])
     }
 
     #[inline(always)]
     fn load(self, values: &[f32]) -> Avx2Floats {
-        let values = &values[..32];
-        // SAFETY: `values` has 8 floats for each of the 4 registers, and `self` proves AVX2.
+        let values = &values[..16];
+        // SAFETY: `values` has 8 floats for each of the 2 registers, and `self` proves AVX2.
         unsafe { each!(Avx2Floats, |i| _mm256_loadu_ps(values.as_ptr().add(8 * i))) }
-    }
-
-    #[inline(always)]
-    fn prefetch(self, bytes: &[u8], ahead: usize) {
-        // SAFETY: a prefetch never faults, whatever the address.
-        unsafe { _mm_prefetch::<_MM_HINT_T0>(bytes.as_ptr().wrapping_add(ahead).cast()) }
     }
 }
 
@@ -92,9 +125,9 @@ float_operators! {
 impl Floats for Avx2Floats {
     #[inline(always)]
     fn store(self, values: &mut [f32]) {
-        let values = &mut values[..32];
+        let values = &mut values[..16];
         for (index, register) in self.0.into_iter().enumerate() {
-            // SAFETY: `values` has 8 floats for each of the 4 registers, and `self` proves AVX2.
+            // SAFETY: `values` has 8 floats for each of the 2 registers, and `self` proves AVX2.
             unsafe { _mm256_storeu_ps(values.as_mut_ptr().add(8 * index), register) }
         }
     }
@@ -179,6 +212,64 @@ impl IntegerSimd for Avx2 {
     fn splat_word(self, value: i16) -> Avx2Words {
         Avx2Words(registers!(_mm256_set1_epi16(value)))
     }
+
+    #[inline(always)]
+    fn prefetch(self, bytes: &[u8], ahead: usize) {
+        // SAFETY: a prefetch never faults, whatever the address.
+        unsafe { _mm_prefetch::<_MM_HINT_T0>(bytes.as_ptr().wrapping_add(ahead).cast()) }
+    }
+
+    #[inline(always)]
+    fn put<const PIECES: usize>(self, pieces: [Avx2Words; PIECES], block: &mut [u8], caching: Caching) {
+        // One branch for the block, not one for each store.
+        match block.as_ptr().addr() & caching.address_mask {
+            0 => self.put_pieces(pieces, block, true),
+            _ if PIECES == 1 => pieces[0].store(block.first_chunk_mut().expect("a piece has 32 bytes")),
+            _ => self.put_pieces(pieces, block, false),
+        }
+    }
+
+    #[inline(always)]
+    fn put_halves(self, words: Avx2Words, [low, high]: [&mut [u8; 16]; 2], caching: Caching) {
+        let bypasses = (low.as_ptr().addr() | high.as_ptr().addr()) & caching.address_mask == 0;
+        self.put_half(words, false, low, bypasses);
+        self.put_half(words, true, high, bypasses);
+    }
+
+    #[inline(always)]
+    fn biased_floats(self, words: Avx2Words) -> Avx2Floats {
+        let halves = words.zip::<2>(self.splat_word((WORD_BIAS.to_bits() >> 16) as i16));
+        registers!(each!(Avx2Floats, |i| _mm256_castsi256_ps(halves[i].0)))
+    }
+
+    #[inline(always)]
+    fn octave_words(self, values: Avx2Floats) -> Avx2Words {
+        let [first, second] = registers!(each!(identity, |i| {
+            _mm256_sub_epi32(
+                _mm256_srai_epi32::<OCTAVE_SHIFT>(_mm256_castps_si256(values.0[i])),
+                _mm256_set1_epi32(OCTAVE_ZERO),
+            )
+        }));
+        Avx2Words(registers!(_mm256_packus_epi32(first, second)))
+    }
+
+    #[inline(always)]
+    fn inverse_root(self, values: Avx2Floats) -> Avx2Floats {
+        registers!(each!(Avx2Floats, |i| _mm256_rsqrt_ps(values.0[i])))
+    }
+}
+
+/// `_mm256_avg_epu16` is written as 32-bit arithmetic, which the compiler fails to fold back into
+/// one instruction when averages are nested.
+#[target_feature(enable = "avx2")]
+#[inline]
+fn average_words(first: __m256i, second: __m256i) -> __m256i {
+    let mean;
+    // SAFETY: one AVX2 instruction, on registers alone.
+    unsafe {
+        std::arch::asm!("vpavgw {}, {}, {}", lateout(ymm_reg) mean, in(ymm_reg) first, in(ymm_reg) second, options(pure, nomem, nostack, preserves_flags));
+    }
+    mean
 }
 
 macro_rules! word_methods {
@@ -208,7 +299,9 @@ impl BitXor for Avx2Words {
 impl Words for Avx2Words {
     word_methods! {
         add _mm256_adds_epi16,
-        average _mm256_avg_epu16,
+        wrapping_add _mm256_add_epi16,
+        average average_words,
+        average_bytes _mm256_avg_epu8,
         scale _mm256_mulhrs_epi16,
         narrow _mm256_packus_epi16,
         shuffle _mm256_shuffle_epi8,
@@ -220,12 +313,6 @@ impl Words for Avx2Words {
     }
 
     #[inline(always)]
-    fn store_halves(self, low: &mut [u8; 16], high: &mut [u8; 16]) {
-        *low = bytemuck::cast(registers!(_mm256_castsi256_si128(self.0)));
-        *high = bytemuck::cast(registers!(_mm256_extracti128_si256::<1>(self.0)));
-    }
-
-    #[inline(always)]
     fn shift_left(self, bits: i32) -> Self {
         Self(registers!(_mm256_sll_epi16(self.0, _mm_cvtsi32_si128(bits))))
     }
@@ -233,6 +320,11 @@ impl Words for Avx2Words {
     #[inline(always)]
     fn shift_right(self, bits: i32) -> Self {
         Self(registers!(_mm256_sra_epi16(self.0, _mm_cvtsi32_si128(bits))))
+    }
+
+    #[inline(always)]
+    fn shift_down(self, bits: i32) -> Self {
+        Self(registers!(_mm256_srl_epi16(self.0, _mm_cvtsi32_si128(bits))))
     }
 
     #[inline(always)]

@@ -1,16 +1,15 @@
 //! The instruction sets. Kernels are written once against these traits; each tier supplies the
 //! vector operations, and is the only place where they are `unsafe`.
 
-/// Builds a vector of four registers from one expression, in which `$index` is each register's.
+/// Builds a vector of registers from one expression, in which `$index` is each register's.
 #[cfg(any(target_arch = "x86_64", target_arch = "aarch64"))]
-macro_rules! each {
-    ($vector:ident, |$index:ident| $body:expr) => {
-        $vector([each!(0 $index $body), each!(1 $index $body), each!(2 $index $body), each!(3 $index $body)])
+macro_rules! each_of {
+    ([$($value:literal)*] $vector:ident, |$index:ident| $body:expr) => {
+        $vector([$({
+            let $index: usize = $value;
+            $body
+        }),*])
     };
-    ($value:literal $index:ident $body:expr) => {{
-        let $index: usize = $value;
-        $body
-    }};
 }
 
 #[cfg(target_arch = "x86_64")]
@@ -29,7 +28,7 @@ use neon::Neon as Native;
 use portable::Portable;
 
 /// A multiple of every tier's [`Simd::LANES`]. Rows of floats are padded to it.
-pub const MAX_LANES: usize = 32;
+pub const MAX_LANES: usize = 16;
 
 /// Proof that the CPU has an instruction set, and the way to make its vectors.
 pub trait Simd: Copy {
@@ -42,8 +41,6 @@ pub trait Simd: Copy {
     fn splat(self, value: f32) -> Self::Floats;
     /// The first [`Self::LANES`] values.
     fn load(self, values: &[f32]) -> Self::Floats;
-    /// Hints that the cache line `ahead` bytes into `bytes`, or beyond them, is needed soon.
-    fn prefetch(self, bytes: &[u8], ahead: usize);
 }
 
 pub trait Floats:
@@ -66,6 +63,30 @@ pub trait Floats:
     fn low_bits_as_exponent(self) -> Self;
 }
 
+/// A word in the low bits of this float is added to it.
+pub const WORD_BIAS: f32 = (1 << 23) as f32;
+/// How far a float's bits are shifted to make an octave word, and what 1 then is.
+const OCTAVE_SHIFT: i32 = 11;
+const OCTAVE_ZERO: i32 = 1f32.to_bits() as i32 >> OCTAVE_SHIFT;
+/// The relative error of [`IntegerSimd::inverse_root`].
+pub const ROOT_ERROR: f64 = 3.7e-4;
+
+/// Whether stores may go past the cache, which spares reading the lines that they overwrite.
+#[derive(Clone, Copy)]
+pub struct Caching {
+    /// A block whose address has none of these bits may.
+    #[cfg_attr(
+        not(target_arch = "x86_64"),
+        expect(dead_code, reason = "ARM cores detect streams by themselves")
+    )]
+    address_mask: usize,
+}
+
+impl Caching {
+    pub const KEEP: Self = Self { address_mask: usize::MAX };
+    pub const BYPASS: Self = Self { address_mask: 15 };
+}
+
 /// An instruction set with the 16-bit operations of the fixed-point engine.
 pub trait IntegerSimd: Simd {
     type Words: Words;
@@ -75,22 +96,38 @@ pub trait IntegerSimd: Simd {
     /// Each byte becomes a word.
     fn load_widened(self, bytes: &[u8; 16]) -> Self::Words;
     fn splat_word(self, value: i16) -> Self::Words;
+    /// Hints that the cache line `ahead` bytes into `bytes`, or beyond them, is needed soon.
+    fn prefetch(self, bytes: &[u8], ahead: usize);
+    /// Fills `block`: the low halves of `pieces`, then their high halves.
+    fn put<const PIECES: usize>(self, pieces: [Self::Words; PIECES], block: &mut [u8], caching: Caching);
+    /// Fills a block from each half.
+    fn put_halves(self, words: Self::Words, blocks: [&mut [u8; 16]; 2], caching: Caching);
+    /// Unsigned words, each plus [`WORD_BIAS`], in an order that [`Self::octave_words`] undoes.
+    fn biased_floats(self, words: Self::Words) -> Self::Floats;
+    /// Values from 1 to 65536 as the low 4 bits of their exponent and the high 12 of their mantissa.
+    /// Saturates.
+    fn octave_words(self, values: Self::Floats) -> Self::Words;
+    /// One over the square root, within [`ROOT_ERROR`].
+    fn inverse_root(self, values: Self::Floats) -> Self::Floats;
 }
 
 /// 32 bytes, or 16 words. As in AVX2, whatever moves data does so within each 16-byte half, which
 /// makes a half one NEON register.
 pub trait Words: Copy + BitAnd<Output = Self> + BitOr<Output = Self> + BitXor<Output = Self> {
     fn store(self, bytes: &mut [u8; 32]);
-    fn store_halves(self, low: &mut [u8; 16], high: &mut [u8; 16]);
     fn shift_left(self, bits: i32) -> Self;
     /// Keeps the sign.
     fn shift_right(self, bits: i32) -> Self;
+    /// Fills with zeros.
+    fn shift_down(self, bits: i32) -> Self;
     /// Signed and saturating.
     fn add(self, other: Self) -> Self;
+    fn wrapping_add(self, other: Self) -> Self;
     /// Signed.
     fn clamp(self, low: Self, high: Self) -> Self;
     /// Unsigned, rounding up.
     fn average(self, other: Self) -> Self;
+    fn average_bytes(self, other: Self) -> Self;
     /// `self * factor / 32768`, signed and rounded.
     fn scale(self, factor: Self) -> Self;
     /// The words of `self`, then those of `other`, each clamped to a byte.
@@ -168,7 +205,10 @@ impl Tier {
         match self {
             Self::Portable => unreachable!("fixed point is not planned for the portable tier"),
             #[cfg(any(target_arch = "x86_64", target_arch = "aarch64"))]
-            Self::Native(simd) => job.run(simd),
+            Self::Native(simd) => {
+                job.run(simd);
+                simd.finish_stores();
+            }
         }
     }
 }

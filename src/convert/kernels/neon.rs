@@ -2,11 +2,16 @@
 #![allow(unsafe_code)]
 
 use std::arch::aarch64::*;
+use std::convert::identity;
 use std::ops::{Add, BitAnd, BitOr, BitXor, Div, Mul, Sub};
 
 use bytemuck::cast;
 
-use super::{Floats, IntegerSimd, Simd, Words};
+use super::{Caching, Floats, IntegerSimd, OCTAVE_SHIFT, OCTAVE_ZERO, Simd, WORD_BIAS, Words};
+
+macro_rules! each {
+    ($($rest:tt)*) => { each_of!([0 1 2 3] $($rest)*) };
+}
 
 /// Calls intrinsics that work on registers alone.
 macro_rules! registers {
@@ -42,6 +47,9 @@ impl Neon {
     pub fn detect() -> Option<Self> {
         Some(Self(()))
     }
+
+    /// Every store here is an ordinary one.
+    pub fn finish_stores(self) {}
 }
 
 impl Simd for Neon {
@@ -63,15 +71,6 @@ impl Simd for Neon {
         let values = &values[..16];
         // SAFETY: `values` has 4 floats for each of the 4 registers.
         unsafe { each!(NeonFloats, |i| vld1q_f32(values.as_ptr().add(4 * i))) }
-    }
-
-    #[inline(always)]
-    fn prefetch(self, bytes: &[u8], ahead: usize) {
-        let address = bytes.as_ptr().wrapping_add(ahead);
-        // SAFETY: a prefetch never faults, whatever the address, and changes no register.
-        unsafe {
-            std::arch::asm!("prfm pldl1keep, [{}]", in(reg) address, options(nostack, readonly, preserves_flags))
-        }
     }
 }
 
@@ -181,12 +180,61 @@ impl IntegerSimd for Neon {
     fn splat_word(self, value: i16) -> NeonWords {
         NeonWords([cast(registers!(vdupq_n_s16(value))); 2])
     }
+
+    #[inline(always)]
+    fn prefetch(self, bytes: &[u8], ahead: usize) {
+        let address = bytes.as_ptr().wrapping_add(ahead);
+        // SAFETY: a prefetch never faults, whatever the address, and changes no register.
+        unsafe {
+            std::arch::asm!("prfm pldl1keep, [{}]", in(reg) address, options(nostack, readonly, preserves_flags))
+        }
+    }
+
+    #[inline(always)]
+    fn put<const PIECES: usize>(self, pieces: [NeonWords; PIECES], block: &mut [u8], _: Caching) {
+        for (index, place) in block.as_chunks_mut::<16>().0[..2 * PIECES].iter_mut().enumerate() {
+            *place = cast(pieces[index % PIECES].0[index / PIECES]);
+        }
+    }
+
+    #[inline(always)]
+    fn put_halves(self, words: NeonWords, [low, high]: [&mut [u8; 16]; 2], _: Caching) {
+        (*low, *high) = (cast(words.0[0]), cast(words.0[1]));
+    }
+
+    #[inline(always)]
+    fn biased_floats(self, words: NeonWords) -> NeonFloats {
+        let quarters = words.zip::<2>(self.splat_word((WORD_BIAS.to_bits() >> 16) as i16));
+        each!(NeonFloats, |i| cast(quarters[i % 2].0[i / 2]))
+    }
+
+    #[inline(always)]
+    fn inverse_root(self, values: NeonFloats) -> NeonFloats {
+        // The estimate has 8 bits, and one Newton step doubles them.
+        let rough = registers!(each!(NeonFloats, |i| vrsqrteq_f32(values.0[i])));
+        let root = values * rough;
+        rough * registers!(each!(NeonFloats, |i| vrsqrtsq_f32(root.0[i], rough.0[i])))
+    }
+
+    #[inline(always)]
+    fn octave_words(self, values: NeonFloats) -> NeonWords {
+        let [a, b, c, d] = registers!(each!(identity, |i| vsraq_n_s32::<OCTAVE_SHIFT>(
+            vdupq_n_s32(-OCTAVE_ZERO),
+            cast(values.0[i])
+        )));
+        NeonWords(registers!([
+            cast(vqmovun_high_s32(vqmovun_s32(a), b)),
+            cast(vqmovun_high_s32(vqmovun_s32(c), d))
+        ]))
+    }
 }
 
 impl Words for NeonWords {
     word_methods! {
         add vqaddq_s16,
+        wrapping_add vaddq_u16,
         average vrhaddq_u16,
+        average_bytes vrhaddq_u8,
         scale vqrdmulhq_s16,
         shuffle vqtbl1q_u8,
     }
@@ -194,11 +242,6 @@ impl Words for NeonWords {
     #[inline(always)]
     fn store(self, bytes: &mut [u8; 32]) {
         *bytes = cast(self.0);
-    }
-
-    #[inline(always)]
-    fn store_halves(self, low: &mut [u8; 16], high: &mut [u8; 16]) {
-        (*low, *high) = (cast(self.0[0]), cast(self.0[1]));
     }
 
     #[inline(always)]
@@ -210,6 +253,12 @@ impl Words for NeonWords {
     #[inline(always)]
     fn shift_right(self, bits: i32) -> Self {
         self.shift_left(-bits)
+    }
+
+    #[inline(always)]
+    fn shift_down(self, bits: i32) -> Self {
+        let bits = Neon(()).splat_word(-bits as i16);
+        halves!(vshlq_u16(self, bits))
     }
 
     #[inline(always)]

@@ -23,9 +23,6 @@ impl Simd for Portable {
     fn load(self, values: &[f32]) -> f32 {
         values[0]
     }
-
-    #[inline(always)]
-    fn prefetch(self, _: &[u8], _: usize) {}
 }
 
 impl Floats for f32 {

@@ -57,7 +57,8 @@ pub fn first_unmet_field(
             let asked = wished.value(name).ok()?;
             let offered = listed(left.iter().filter_map(|mode| mode.value(name).ok()).map(text).collect());
             left.retain(|mode| {
-                mode.value(name).is_err() || mode.value(name).is_ok_and(|value| value.intersect(asked).is_some())
+                mode.value(name).is_err()
+                    || mode.value(name).is_ok_and(|value| value.intersect(asked).is_some())
             });
             left.is_empty().then(|| {
                 (

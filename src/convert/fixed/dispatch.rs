@@ -1,0 +1,137 @@
+//! Each macro binds the one reader or writer that a layout needs, so that `$body` is compiled for it.
+
+macro_rules! with {
+    ($name:ident = $value:expr, $body:expr) => {{
+        let $name = $value;
+        $body
+    }};
+}
+
+/// `$reader` makes the reader of a row.
+macro_rules! with_pair_reader {
+    ($input:expr, $layout:expr, |$reader:ident| $body:expr) => {{
+        let layout: &Pairs = $layout;
+        let row = |row: usize| Row::of($input[layout.plane], row);
+        match (layout.stride, layout.depth.is_byte()) {
+            (2, _) => with!($reader = |index: usize| PairRow::<2, false> { row: row(index), layout }, $body),
+            (_, true) => {
+                with!($reader = |index: usize| PairRow::<4, false> { row: row(index), layout }, $body)
+            }
+            (_, false) => {
+                with!($reader = |index: usize| PairRow::<4, true> { row: row(index), layout }, $body)
+            }
+        }
+    }};
+}
+
+/// `$reader` reads the average of a [`RowChain`](super::arithmetic::RowChain).
+macro_rules! with_chroma_reader {
+    ($input:expr, $chroma:expr, $chain:expr, |$reader:ident| $body:expr) => {{
+        let (indices, chain) = ($chain.rows(), $chain);
+        match $chroma {
+            Chroma::Paired(pairs) => with_pair_reader!($input, pairs, |row| with!(
+                $reader = Blended { rows: indices.map(row), chain },
+                $body
+            )),
+            &Chroma::Planar { planes, depth } => {
+                let rows = indices.map(|row| planes.map(|plane| Row::of($input[plane], row)));
+                if depth.is_byte() {
+                    with!(
+                        $reader =
+                            Blended { rows: rows.map(|rows| PlanarRows::<false> { rows, depth }), chain },
+                        $body
+                    )
+                } else {
+                    with!(
+                        $reader =
+                            Blended { rows: rows.map(|rows| PlanarRows::<true> { rows, depth }), chain },
+                        $body
+                    )
+                }
+            }
+        }
+    }};
+}
+
+macro_rules! with_byte_reader {
+    ($input:expr, $full:expr, $line:expr, |$reader:ident| $body:expr) => {{
+        let row = |plane: usize| Row::of($input[plane], $line);
+        match $full {
+            &Full::Quads { reading: ref order, has_alpha, .. } => {
+                with!($reader = QuadRow { row: row(0), order, has_alpha }, $body)
+            }
+            Full::Triples { reading: orders, .. } => {
+                with!($reader = TripleRow { row: row(0), orders }, $body)
+            }
+            Full::Planar { planes } => with!($reader = planes.map(row), $body),
+        }
+    }};
+}
+
+macro_rules! with_byte_writer {
+    ($passes:ident, $band:expr, $full:expr, $line:expr, |$writer:ident| $body:expr) => {
+        match $full {
+            &Full::Quads { order, has_alpha, .. } => {
+                with!($writer = Quads { row: $passes.target($band, 0, $line), order, has_alpha }, $body)
+            }
+            Full::Triples { writing: orders, .. } => {
+                with!($writer = Triples { row: $passes.target($band, 0, $line), orders }, $body)
+            }
+            Full::Planar { planes } => with!($writer = $passes.targets($band, *planes, $line), $body),
+        }
+    };
+}
+
+/// Packed 4:2:2 luma goes to `$waiting`, until its chroma is made.
+macro_rules! with_luma_writer {
+    ($passes:ident, $band:expr, $luma:expr, $line:expr, $waiting:expr, |$writer:ident| $body:expr) => {{
+        let (row, depth) = ($passes.target($band, $luma.plane, $line), $luma.depth);
+        if depth.is_byte() {
+            let row =
+                if $luma.stride == 2 { row } else { Target { bytes: $waiting, caching: Caching::KEEP } };
+            with!($writer = BytePairs::in_order(row), $body)
+        } else {
+            with!($writer = WordPairs { row, depth }, $body)
+        }
+    }};
+}
+
+macro_rules! with_chroma_writer {
+    ($passes:ident, $band:expr, $chroma:expr, $row:expr, $waiting:expr, |$writer:ident| $body:expr) => {
+        match *$chroma {
+            Chroma::Planar { planes, depth } if depth.is_byte() => with!(
+                $writer = PlanarPairs::<false> { rows: $passes.targets($band, planes, $row), depth },
+                $body
+            ),
+            Chroma::Planar { planes, depth } => with!(
+                $writer = PlanarPairs::<true> { rows: $passes.targets($band, planes, $row), depth },
+                $body
+            ),
+            Chroma::Paired(Pairs { plane, stride, depth, writing: ref order, .. }) => {
+                let row = $passes.target($band, plane, $row);
+                match (stride, depth.is_byte()) {
+                    (2, _) => with!($writer = BytePairs { row, order }, $body),
+                    (_, true) => with!($writer = Packed422 { row, luma: $waiting, order }, $body),
+                    (_, false) => with!($writer = WordPairs { row, depth }, $body),
+                }
+            }
+        }
+    };
+}
+
+/// `$source` has a line's luma, and its staged chroma on every pixel.
+macro_rules! with_upsampled {
+    ($input:expr, $luma:expr, $line:expr, $staged:expr, $siting:expr, |$source:ident| $body:expr) => {{
+        let (chroma, is_left) = ($staged, $siting == Siting::Left);
+        with_pair_reader!($input, $luma, |reader| match $siting {
+            Siting::Ignored =>
+                with!($source = Upsampled::<_, false> { luma: reader($line), chroma, is_left }, $body),
+            _ => with!($source = Upsampled::<_, true> { luma: reader($line), chroma, is_left }, $body),
+        })
+    }};
+}
+
+pub(super) use {
+    with, with_byte_reader, with_byte_writer, with_chroma_reader, with_chroma_writer, with_luma_writer,
+    with_pair_reader, with_upsampled,
+};
