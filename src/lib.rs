@@ -22,6 +22,9 @@ pub mod color;
 pub mod convert;
 #[doc(hidden)]
 pub mod elements;
+#[cfg(feature = "probe")]
+#[doc(hidden)]
+pub mod probe;
 #[doc(hidden)]
 pub mod v4l2;
 

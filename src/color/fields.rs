@@ -169,6 +169,16 @@ pub enum Signal {
     Other,
 }
 
+impl Signal {
+    pub fn default_colorspace(self) -> Colorspace {
+        match self {
+            Self::Sdtv => Colorspace::Smpte170m,
+            Self::Hdtv => Colorspace::Rec709,
+            Self::Other => Colorspace::Srgb,
+        }
+    }
+}
+
 /// A field whose number V4L2 does not define.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct InvalidField {
@@ -193,11 +203,7 @@ pub struct DriverFields {
 
 impl DriverFields {
     pub fn resolve(self, family: Family, signal: Signal) -> Colorimetry {
-        let colorspace = self.colorspace.unwrap_or(match signal {
-            Signal::Sdtv => Colorspace::Smpte170m,
-            Signal::Hdtv => Colorspace::Rec709,
-            Signal::Other => Colorspace::Srgb,
-        });
+        let colorspace = self.colorspace.unwrap_or(signal.default_colorspace());
         let request = Request {
             colorspace: Some(colorspace),
             transfer: Choice::from(self.transfer),

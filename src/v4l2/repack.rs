@@ -110,6 +110,10 @@ impl Repacker {
         Self { steps: row.recipes.iter().copied().chain(copies).map(step).collect(), field: format.field }
     }
 
+    pub fn planes(&self) -> usize {
+        self.steps.len()
+    }
+
     /// Fills the rows of one delivered plane, and weaves sequential fields.
     ///
     /// `memories` are a frame's planes, each as long as its layout needs.

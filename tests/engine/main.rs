@@ -1,11 +1,13 @@
-//! The colour model and the converter's engine, on every kernel tier. Needs no GStreamer, so it
-//! also runs for aarch64 under emulation.
+//! The colour model, the converter's engine on every kernel tier, and the V4L2 structures. Needs no
+//! GStreamer, so it also runs for aarch64 under emulation.
 
 #[path = "../support/mod.rs"]
 mod support;
 
 mod accuracy;
 mod exactness;
+mod header;
 mod model;
 mod oracle;
+mod repack;
 mod resources;

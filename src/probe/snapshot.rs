@@ -1,0 +1,95 @@
+//! One frame, read in each plausible way, as labelled tiles of one picture.
+
+use std::fs::File;
+use std::io::BufWriter;
+use std::path::Path;
+
+use font8x8::legacy::BASIC_LEGACY as GLYPHS;
+
+use super::capture::Frames;
+use crate::color::{Colorimetry, Colorspace, Encoding, Family, Range};
+
+/// Each tile is at most this wide, and has room for its caption.
+const TILE_WIDTHS: std::ops::RangeInclusive<usize> = 520..=960;
+const GLYPH: usize = 8;
+const TEXT_SCALE: usize = 2;
+const LINE_HEIGHT: usize = (GLYPH + 2) * TEXT_SCALE;
+const CAPTION_HEIGHT: usize = 3 * LINE_HEIGHT + GAP;
+const GAP: usize = 8;
+
+type Rgb = [u8; 3];
+
+struct Canvas {
+    width: usize,
+    pixels: Vec<Rgb>,
+}
+
+impl Canvas {
+    fn write(&mut self, left: usize, top: usize, text: &str) {
+        const SIZE: usize = GLYPH * TEXT_SCALE;
+        for (index, glyph) in text.bytes().map(|letter| GLYPHS[usize::from(letter & 0x7f)]).enumerate() {
+            let dots = (0..SIZE * SIZE).map(|dot| (dot % SIZE, dot / SIZE));
+            for (x, y) in dots.filter(|(x, y)| glyph[y / TEXT_SCALE] >> (x / TEXT_SCALE) & 1 == 1) {
+                self.pixels[(top + y) * self.width + left + index * SIZE + x] = [u8::MAX; 3];
+            }
+        }
+    }
+}
+
+/// Limited and full range side by side, with a row for each matrix.
+fn readings(frames: &Frames) -> Vec<Colorimetry> {
+    let label = frames.colorimetry;
+    let mut encodings = if frames.format.family == Family::Ycbcr {
+        vec![Encoding::Bt601, Encoding::Bt709]
+    } else {
+        Vec::new()
+    };
+    if !encodings.contains(&label.encoding.unextended()) {
+        encodings.push(label.encoding.unextended());
+    }
+    encodings
+        .into_iter()
+        .flat_map(|encoding| {
+            [Range::Limited, Range::Full].map(|range| Colorimetry { encoding, range, ..label })
+        })
+        .collect()
+}
+
+pub fn save(frames: &Frames, file: &Path) -> Result<(), png::EncodingError> {
+    let step = frames.width.div_ceil(*TILE_WIDTHS.end());
+    let (columns, lines) = (frames.width.div_ceil(step), frames.height.div_ceil(step));
+    let (tile_width, tile_height) = (columns.max(*TILE_WIDTHS.start()) + GAP, CAPTION_HEIGHT + lines);
+    let readings = readings(frames);
+    let (width, height) = (2 * tile_width - GAP, readings.len() / 2 * tile_height);
+    let mut canvas = Canvas { width, pixels: vec![[48; 3]; width * height] };
+
+    for (index, &reading) in readings.iter().enumerate() {
+        let (left, top) = (index % 2 * tile_width, index / 2 * tile_height);
+        let [pixels, ..] = frames.convert(
+            &frames.pictures[frames.pictures.len() - 1],
+            reading,
+            "RGB",
+            Colorspace::Srgb.defaults(Family::Rgb),
+        );
+        for (line, row) in pixels.as_chunks().0.chunks(frames.width).step_by(step).enumerate() {
+            let target = &mut canvas.pixels[(top + CAPTION_HEIGHT + line) * width + left..];
+            target.iter_mut().zip(row.iter().step_by(step)).for_each(|(target, pixel)| *target = *pixel);
+        }
+        let caption = [
+            (frames.format.family == Family::Ycbcr)
+                .then(|| format!("assume-ycbcr-enc={}", reading.encoding.name())),
+            Some(format!("assume-quantization={}", reading.range.quantization().name())),
+            (reading == frames.colorimetry).then(|| "(as the driver says)".to_owned()),
+        ];
+        for (line, text) in caption.iter().flatten().enumerate() {
+            canvas.write(left + GAP, top + GAP + line * LINE_HEIGHT, text);
+        }
+    }
+
+    let mut encoder = png::Encoder::new(BufWriter::new(File::create(file)?), width as u32, height as u32);
+    encoder.set_color(png::ColorType::Rgb);
+    encoder.set_source_srgb(png::SrgbRenderingIntent::Perceptual);
+    let mut writer = encoder.write_header()?;
+    writer.write_image_data(canvas.pixels.as_flattened())?;
+    writer.finish()
+}

@@ -1,0 +1,144 @@
+//! Keeps the manual true: its pipelines run, and its tables are the code's.
+
+use std::path::Path;
+use std::process::Command;
+
+use gst::prelude::*;
+use gstv4l2color::color::{Colorspace, Family};
+use gstv4l2color::elements::label::caps_text;
+use gstv4l2color::elements::source::offers::media as caps_of_row;
+use gstv4l2color::v4l2::software::{ColorBars, Sensor};
+use gstv4l2color::v4l2::{Content, FORMAT_TABLE, FourCc};
+
+use crate::support::double::Camera;
+use crate::support::media;
+use crate::support::run::{Run, SampleExt, Scratch, output_of};
+
+fn page(name: &str) -> String {
+    std::fs::read_to_string(Path::new(env!("CARGO_MANIFEST_DIR")).join(name)).unwrap()
+}
+
+/// A `gst-launch-1.0` line, split by the shell and parsed as that command would.
+pub fn pipeline_of(line: &str) -> Run {
+    media::init();
+    let words =
+        output_of(Command::new("sh").arg("-c").arg(line.replacen("gst-launch-1.0", "printf '%s\\0'", 1)));
+    Run::of(
+        gst::parse::launchv(
+            &words.split_terminator('\0').skip_while(|word| word.starts_with('-')).collect::<Vec<_>>(),
+        )
+        .unwrap_or_else(|error| panic!("{line}: {error}")),
+    )
+}
+
+#[test]
+fn every_pipeline_runs() {
+    let jpeg =
+        Run::start("videotestsrc ! video/x-raw,format=I420,width=1280,height=720 ! jpegenc").pull().bytes();
+    let mut pages: Vec<String> = std::fs::read_dir(concat!(env!("CARGO_MANIFEST_DIR"), "/docs"))
+        .unwrap()
+        .map(|entry| entry.unwrap().path().display().to_string())
+        .collect();
+    pages.retain(|name| name.ends_with(".md"));
+    let text = pages
+        .iter()
+        .map(String::as_str)
+        .chain(["README.md"])
+        .map(page)
+        .collect::<String>()
+        .replace("\\\n", "");
+    let (lines, scratch): (Vec<&str>, _) =
+        (text.lines().filter(|line| line.starts_with("gst-launch-1.0")).collect(), Scratch::new());
+    assert!(lines.len() >= 10);
+    for line in lines {
+        // The virtual device, with MJPEG besides.
+        let (mut camera, jpeg) = (Camera::webcam(), jpeg.clone());
+        camera.profile = ColorBars::default().profile();
+        camera.profile.formats.push((FourCc::new("MJPG"), 0));
+        let camera = camera.converting(0x1e0).rendering(move |format, _| {
+            if format.row().is_jpeg() { vec![jpeg.clone()] } else { ColorBars::default().render(format, 0) }
+        });
+        let line = line
+            .replace("autovideosink", "fakesink")
+            .replace("location=", &format!("location={}/", scratch.0.display()));
+        let run = pipeline_of(&line).with_opener(camera.opener());
+        run.pipeline
+            .iterate_sources()
+            .into_iter()
+            .for_each(|source| source.unwrap().set_property("num-buffers", 2));
+        println!("{line}");
+        run.playing().finish();
+    }
+}
+
+fn assert_page_has(name: &str, table: &str) {
+    assert!(page(name).contains(&format!("-|\n{table}\n")), "{name} should have these rows:\n{table}");
+}
+
+#[test]
+fn the_format_table_is_the_codes() {
+    media::init();
+    let mut groups: Vec<(String, [Vec<String>; 2])> = Vec::new();
+    for row in FORMAT_TABLE {
+        let caps = match row.content {
+            Content::Video(name) => name.to_owned(),
+            Content::Bayer(name) => format!("video/x-bayer, format={name}"),
+            _ => caps_of_row(row)
+                .to_string()
+                .replace("(string)", "")
+                .replace("(int)", "")
+                .replace("(boolean)", "")
+                .replace(';', ""),
+        };
+        if groups.iter().all(|(known, _)| *known != caps) {
+            groups.push((caps.clone(), Default::default()));
+        }
+        groups.iter_mut().find(|(known, _)| *known == caps).unwrap().1[usize::from(row.is_repacked())]
+            .push(format!("`{}`", row.fourcc));
+    }
+    let rows = groups.iter().map(|(caps, [native, repacked])| {
+        format!("| {caps} | {} | {} |\n", native.join(" "), repacked.join(" "))
+    });
+    assert_page_has("docs/formats.md", &rows.collect::<String>());
+}
+
+#[test]
+fn the_table_from_fields_to_caps_is_the_codes() {
+    let row = |colorspace: Colorspace| {
+        let [_, transfer, encoding, range] =
+            colorspace.defaults(Family::Ycbcr).field_names(Family::Ycbcr).map(|(_, value)| value);
+        let [ycbcr, rgb] = [Family::Ycbcr, Family::Rgb]
+            .map(|family| caps_text(colorspace.defaults(family)).replace("colorimetry=", ""));
+        format!("| {} | {transfer} | {encoding} | {range} | `{ycbcr}` | `{rgb}` |\n", colorspace.name())
+    };
+    assert_page_has(
+        "docs/colorimetry.md",
+        &(1..).map_while(Colorspace::from_v4l2).map(row).collect::<String>(),
+    );
+}
+
+#[test]
+fn each_page_names_all_that_its_element_has() {
+    media::init();
+    let shared = page("docs/colorimetry.md");
+    for name in ["v4l2colorsrc", "v4l2colorconvert"] {
+        let (text, element) =
+            (page(&format!("docs/{name}.md")) + &shared, gst::ElementFactory::make(name).build().unwrap());
+        for property in
+            element.list_properties().iter().filter(|property| property.owner_type() == element.type_())
+        {
+            assert!(
+                text.contains(&format!("`{}`", property.name()))
+                    && property.blurb().is_some_and(|blurb| blurb.len() > 20),
+                "{}",
+                property.name()
+            );
+        }
+    }
+    let text = page("docs/v4l2colorconvert.md");
+    assert!(
+        gstv4l2color::convert::FORMATS
+            .iter()
+            .all(|format| text.split([' ', ',', '\n']).any(|word| word == format.name))
+    );
+}

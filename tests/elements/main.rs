@@ -1,0 +1,17 @@
+//! The elements, the probe, the examples and the docs, on the virtual device and on scripted ones.
+
+#[path = "../support/with_gstreamer.rs"]
+mod support;
+
+mod caps;
+mod converter;
+mod converter_buffers;
+mod docs;
+mod examples;
+mod faulty_formats;
+mod faulty_frames;
+mod formats;
+mod fuzz;
+mod outages;
+mod probe;
+mod source;

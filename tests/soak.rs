@@ -1,0 +1,89 @@
+//! Starts, stops and frames leave descriptors, threads, mappings and memory flat. It is a program
+//! of its own, because it counts those of the whole process. `scripts/soak` runs the long form.
+
+#[path = "support/with_gstreamer.rs"]
+mod support;
+
+use gst::prelude::*;
+use support::count_from;
+use support::double::Camera;
+use support::run::Run;
+
+/// Descriptors, threads, mappings of buffers, and KiB of memory.
+fn usage() -> [i64; 4] {
+    let entries = |directory: &str| std::fs::read_dir(directory).unwrap().count();
+    let read = |file: &str| std::fs::read_to_string(file).unwrap();
+    let mappings = read("/proc/self/maps")
+        .lines()
+        .filter(|line| line.contains("/dev/video") || line.contains("memfd:v4l2color"))
+        .count();
+    let memory = read("/proc/self/status")
+        .lines()
+        .find_map(|line| line.strip_prefix("RssAnon:")?.trim_end_matches("kB").trim().parse().ok())
+        .unwrap();
+    [entries("/proc/self/fd"), entries("/proc/self/task"), mappings, memory].map(|count| count as i64)
+}
+
+fn assert_flat(what: &str, before: [i64; 4], after: [i64; 4]) {
+    println!("{what}: descriptors, threads, mappings, KiB: {before:?} -> {after:?}");
+    // GLib keeps a few idle threads, and the allocator some free memory.
+    assert!(
+        before.iter().zip(after).zip([0, 2, 0, 1024]).all(|((before, after), slack)| after - before <= slack)
+    );
+}
+
+#[test]
+fn nothing_leaks() {
+    let (cycles, frames) =
+        (count_from("V4L2COLOR_SOAK_CYCLES", 40), count_from("V4L2COLOR_SOAK_FRAMES", 600));
+    let mut camera = Camera::webcam();
+    camera.profile.rates = vec![4000];
+    let device = std::env::var("V4L2COLOR_SOAK_DEVICE");
+    // Messages are dropped, since keeping them would be a leak of the test's own.
+    let run = Run::parse(
+        "v4l2colorsrc ! capsfilter ! queue max-size-buffers=2 ! v4l2colorconvert colorspace=rec709 ! fakesink sync=false",
+    );
+    let bus = run.pipeline.bus().unwrap();
+    bus.unset_sync_handler();
+    bus.set_sync_handler(|_, message| {
+        assert_ne!(message.type_(), gst::MessageType::Error, "{message:?}");
+        gst::BusSyncReply::Drop
+    });
+    let run = match &device {
+        Ok(device) => {
+            run.source().set_property("device", device);
+            run.element("capsfilter").set_property_from_str(
+                "caps",
+                "video/x-raw,width=[1,640],framerate=[50/1,60/1]; video/x-raw",
+            );
+            run
+        }
+        Err(_) => run.with_opener(camera.opener()),
+    };
+    let capture = |count: u64| {
+        let target = run.stat("delivered") + count;
+        while run.stat("delivered") < target {
+            let seen = run.stat("delivered");
+            support::run::wait_until("a frame", || run.stat("delivered") > seen);
+            camera.state.calls.lock().unwrap().clear();
+        }
+    };
+    let cycle = |round: u64| {
+        run.source().set_property_from_str("io-mode", ["mmap", "dmabuf"][round as usize % 2]);
+        run.pipeline.set_state(gst::State::Playing).unwrap();
+        capture(2);
+        run.stop();
+    };
+
+    (0..10).for_each(cycle);
+    let before = usage();
+    (0..cycles).for_each(cycle);
+    assert_flat(&format!("{cycles} cycles"), before, usage());
+
+    run.source().set_property_from_str("io-mode", "mmap");
+    run.pipeline.set_state(gst::State::Playing).unwrap();
+    capture(frames / 10);
+    let before = usage();
+    capture(frames);
+    assert_flat(&format!("{frames} frames"), before, usage());
+}

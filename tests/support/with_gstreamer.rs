@@ -1,0 +1,10 @@
+//! All the helpers, for the tests that have GStreamer.
+#![allow(dead_code, reason = "each test binary uses a part")]
+
+#[path = "mod.rs"]
+mod base;
+pub mod double;
+pub mod media;
+pub mod run;
+
+pub use base::*;
