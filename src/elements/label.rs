@@ -93,7 +93,11 @@ impl Label {
 
     /// Whether the label was written with this family in mind.
     pub fn suits(&self, family: Family) -> bool {
-        self.tuple.matrix.is_none_or(|matrix| (matrix == Encoding::Rgb) == (family == Family::Rgb))
+        let matrix = self
+            .encoding
+            .or(self.colorspace.filter(|_| !self.is_raw()).map(|_| Encoding::Bt601))
+            .or(self.tuple.matrix);
+        matrix.is_none_or(|matrix| (matrix == Encoding::Rgb) == (family == Family::Rgb))
     }
 
     fn is_raw(&self) -> bool {
@@ -181,8 +185,8 @@ impl Label {
         for (field, value) in exact_fields(colorimetry) {
             structure.set(field, value);
         }
-        if premultiplied {
-            structure.set(PREMULTIPLIED, true);
+        if premultiplied || self.premultiplied == Some(false) {
+            structure.set(PREMULTIPLIED, premultiplied);
         }
     }
 }

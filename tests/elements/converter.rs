@@ -303,7 +303,7 @@ fn encoders_get_the_right_tags_and_levels() {
         .trim(),
         "tv,bt709,bt709,bt709"
     );
-    encode("colorspace=jpeg ! jpegenc", &jpeg);
+    encode("colorspace=jpeg ! jpegenc quality=100", &jpeg);
     let decoded = Run::start(&format!("filesrc location={} ! jpegdec", jpeg.display())).pull().picture();
     assert_eq!([16, 624].map(|x| decoded.pixel(x, 440)[0]), [0, 255]);
 }

@@ -20,7 +20,9 @@ fn every_layout_is_the_one_that_gstreamer_packs_and_unpacks() {
         let picture = Picture::random(format, width, height, &mut fastrand::Rng::with_seed(5));
         let caps = media::caps_of(&plain_side(format.name, Colorspace::Srgb), width, height);
         let (info, ours) = (VideoInfo::from_caps(&caps).unwrap(), media::buffer_of(&picture, &caps));
-        let (functions, bytes) = (info.format_info(), ours.map_readable().unwrap());
+        // The bindings want every plane to be as tall as the picture.
+        let (functions, bytes) =
+            (info.format_info(), [ours.map_readable().unwrap().to_vec(), vec![0; 1 << 14]].concat());
         let depth = VideoFormatInfo::from_format(functions.unpack_format()).depth()[0];
         let planes: Vec<&[u8]> = info.offset().iter().map(|&offset| &bytes[offset..]).collect();
         let mut repacked: Vec<Vec<u8>> = planes.iter().map(|plane| vec![0; plane.len()]).collect();

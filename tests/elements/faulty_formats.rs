@@ -238,7 +238,7 @@ fn absurd_sizes_and_plane_counts_are_refused() {
     Camera::webcam()
         .replying(|pix| pix.width = 4_000_000_000)
         .start("")
-        .fails_with(&["4000000000x16", "limit is 16384"]);
+        .fails_with(&["size of 4000000000x", "limit is 16384"]);
     Camera::webcam()
         .replying(|pix| pix.sizeimage = u32::MAX)
         .start("")

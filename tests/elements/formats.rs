@@ -284,8 +284,6 @@ fn key_frames_are_found_in_the_stream_when_the_driver_flags_none() {
         ("H264", "x264enc key-int-max=3 tune=zerolatency ! video/x-h264,stream-format=byte-stream"),
         ("VP80", "vp8enc keyframe-max-dist=3"),
         ("VP90", "vp9enc keyframe-max-dist=3 lag-in-frames=0"),
-        ("MPG2", "avenc_mpeg2video gop-size=3"),
-        ("MPG4", "avenc_mpeg4 gop-size=3"),
     ];
     for (fourcc, encoder) in encoders {
         let run = crate::support::run::Run::start(&format!(
@@ -303,5 +301,18 @@ fn key_frames_are_found_in_the_stream_when_the_driver_flags_none() {
             .rendering(move |_, _| frames.lock().unwrap().next().into_iter().collect());
         assert!(expected[1..].contains(&true) && expected[1..].contains(&false));
         assert_eq!(deltas(&camera, 7), expected, "{fourcc}");
+    }
+    // What follows the start code of an intra and of a predicted picture, in each standard.
+    let headers = [
+        ("HEVC", [[19 << 1, 1, 0], [1 << 1, 1, 0]]),
+        ("MPG2", [[0, 0, 1 << 3], [0, 0, 2 << 3]]),
+        ("MPG4", [[0xb6, 0, 0], [0xb6, 1 << 6, 0]]),
+    ];
+    for (fourcc, pictures) in headers {
+        let frames =
+            std::sync::Mutex::new(pictures.map(|header| [[0, 0, 1], header].concat()).into_iter().cycle());
+        let camera = Camera::still(fourcc, 64, 48, &[0], vec![vec![0; 64]])
+            .rendering(move |_, _| frames.lock().unwrap().next().into_iter().collect());
+        assert_eq!(deltas(&camera, 3), [false, true, false], "{fourcc}");
     }
 }

@@ -153,7 +153,7 @@ fn arbitrary_caps(rng: &mut Rng, is_fixed: bool) -> gst::Caps {
                 "2:6:14:7",
                 "9:99:999:9",
                 "1:2:3",
-                "\"\"",
+                "(string)\"\"",
                 "5",
                 "{bt601,junk,1:1:0:0}",
             ],
@@ -230,8 +230,8 @@ fn calls_from_other_threads_at_any_moment_never_deadlock() {
             );
         },
         |run, _, rng| {
-            run.source().send_event(gst::event::FlushStart::new());
-            run.source().send_event(gst::event::FlushStop::new(rng.bool()));
+            run.pipeline.send_event(gst::event::FlushStart::new());
+            run.pipeline.send_event(gst::event::FlushStop::new(rng.bool()));
         },
         |run, _, rng| {
             let element = run.element(rng.choice(["v4l2colorsrc", "v4l2colorconvert"]).unwrap());

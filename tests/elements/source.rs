@@ -49,13 +49,7 @@ fn the_virtual_device_encodes_what_it_says() {
         ));
         // Eight bits in a wide gamut are coarse in sRGB's dark channels.
         assert!(bar_error(&run.pull().picture()) <= 5, "{properties}");
-        assert_eq!(
-            run.reports("v4l2color-format")
-                .iter()
-                .map(|report| report.get::<&str>("adjusted").unwrap())
-                .collect::<String>(),
-            ""
-        );
+        assert_eq!(run.source().property::<gst::Structure>("current-format").get("adjusted"), Ok(""));
     }
 }
 
@@ -144,7 +138,7 @@ fn a_requirement_that_is_not_met_names_the_field_both_values_and_the_fix() {
         let camera = Camera::webcam();
         let run = camera.start(&format!("! {caps}"));
         run.fails_with(parts);
-        run.flow_until("the end", || !run.messages(gst::MessageType::Eos).is_empty());
+        run.stop();
         assert_eq!(run.errors().len(), 1);
         assert_eq!(camera.start("").pull().field("format"), "YUY2", "the format was not restored");
     }

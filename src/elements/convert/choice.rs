@@ -192,7 +192,7 @@ impl<'a> Input<'a> {
         let surplus =
             |more: [usize; 4], less: [usize; 4], index: usize| more[index].saturating_sub(less[index]);
         let cost = Cost {
-            label_misfits_format: !label.suits(family),
+            label_misfits_format: !label.suits(family) || label.premultiplied == Some(true) && after[1] == 0,
             lost: [0, 1, 2, 3].map(|index| surplus(before, after, index)),
             unmet_requests: requested.differences(delivered, family).count(),
             touches_pixels: !is_passthrough,

@@ -83,7 +83,7 @@ impl Colors {
         // Another colorspace brings other defaults, which is a way to fields that have no flag.
         let wants_colorspace = own.primaries != target.primaries
             || (own.range == Range::Bt878) != (target.range == Range::Bt878)
-            || self.names_colorspace && own != target
+            || self.names_colorspace && target == self.requested && target != own
             || differs.into_iter().zip(flagged).any(|(differs, flagged)| differs && !flagged);
         let mut color = flagged_fields(DriverFields::stating(target, self.family), support);
         color.colorspace.take_if(|_| !wants_colorspace);

@@ -70,12 +70,13 @@ impl Negotiation<'_> {
             let miss = match self.attempt(candidate, &offers, &wishes) {
                 Ok(Ok(agreement)) => return Ok(agreement),
                 Ok(Err(miss)) => miss,
-                Err(error) if matches!(error.cause, Cause::Gone | Cause::Busy) => return Err(error.into()),
+                Err(error) if error.cause == Cause::Gone => return Err(error.into()),
                 Err(error) => Miss::Device(error),
             };
             queue.retain(|other| match miss {
                 Miss::Adjusted => *other != candidate,
                 Miss::Field => other.field != candidate.field,
+                Miss::Device(Error { cause: Cause::Busy, .. }) => false,
                 Miss::Device(_) | Miss::Color(_) => other.fourcc != candidate.fourcc,
             });
             tried.push(candidate);
