@@ -32,15 +32,25 @@ impl Control {
 }
 
 impl Device {
-    fn query_control(&self, id: u32) -> Result<sys::QueryControl, Error> {
-        let mut reply = sys::QueryControl { id, ..Default::default() };
-        self.call(Ioctl::QueryControl(&mut reply)).map(|()| reply)
-    }
-
     pub fn controls(&self) -> Result<Vec<Control>, Error> {
-        let mut last = 0;
+        // UVC cameras fail to describe single controls, and the driver then names the one that failed
+        // or leaves the number alone. Stepping on by one gets past either.
+        const MAX_FAILURES: u32 = 64;
+        let (mut last, mut failures) = (0u32, 0);
         let all = self.list("controls", |_| {
-            self.query_control(last | sys::CTRL_FLAG_NEXT_CTRL).inspect(|reply| last = reply.id)
+            let mut reply = sys::QueryControl { id: last | sys::CTRL_FLAG_NEXT_CTRL, ..Default::default() };
+            let result = self.call(Ioctl::QueryControl(&mut reply));
+            let named = reply.id & !sys::CTRL_FLAG_NEXT_CTRL;
+            failures += u32::from(result.is_err());
+            last = if result.is_ok() { named } else { named.max(last.saturating_add(1)) };
+            match result.as_ref().map_err(Error::errno) {
+                Err(Some(errno))
+                    if ![Errno::INVAL, Errno::NOTTY].contains(&errno) && failures < MAX_FAILURES =>
+                {
+                    Ok(None)
+                }
+                _ => result.map(|()| Some(reply)),
+            }
         })?;
         let control = |reply: sys::QueryControl| {
             let is_usable =
@@ -48,7 +58,7 @@ impl Device {
             let (id, range) = (ControlId(reply.id), reply.minimum..=reply.maximum);
             is_usable.then(|| Control { id, name: sys::text(&reply.name), range, kind: reply.r#type })
         };
-        Ok(all.into_iter().filter_map(control).collect())
+        Ok(all.into_iter().flatten().filter_map(control).collect())
     }
 
     pub fn control(&self, ControlId(id): ControlId) -> Option<i32> {

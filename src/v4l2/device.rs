@@ -72,12 +72,13 @@ impl Device {
         let has = |flags: u32| capabilities & flags != 0;
         let not_capture = |kind: &'static str| Err(error(Cause::NotCapture(kind)));
         let api = match () {
-            () if has(sys::CAP_VIDEO_M2M | sys::CAP_VIDEO_M2M_MPLANE) => {
-                return not_capture("a codec or a scaler");
-            }
             () if has(sys::CAP_VIDEO_CAPTURE_MPLANE) => Api::MultiPlanar,
             () if has(sys::CAP_VIDEO_CAPTURE) && has(sys::CAP_EXT_PIX_FORMAT) => Api::Extended,
             () if has(sys::CAP_VIDEO_CAPTURE) => Api::Basic,
+            // After capture, because some versions of v4l2loopback claim both.
+            () if has(sys::CAP_VIDEO_M2M | sys::CAP_VIDEO_M2M_MPLANE) => {
+                return not_capture("a codec or a scaler");
+            }
             () if has(sys::CAP_VIDEO_OUTPUT | sys::CAP_VIDEO_OUTPUT_MPLANE) => {
                 return not_capture("an output-only node");
             }

@@ -144,13 +144,16 @@ impl Device {
         })
     }
 
+    /// The input's status alone, which is safe to ask for at any time.
+    pub fn reports_signal(&self) -> bool {
+        self.current_input().status & (sys::IN_ST_NO_POWER | sys::IN_ST_NO_SIGNAL | sys::IN_ST_NO_SYNC) == 0
+    }
+
+    /// Also measures the timings, which takes some receivers a while and disturbs their stream.
     pub fn has_signal(&self) -> bool {
-        let input = self.current_input();
-        if input.status & (sys::IN_ST_NO_POWER | sys::IN_ST_NO_SIGNAL | sys::IN_ST_NO_SYNC) != 0 {
-            return false;
-        }
-        let detection = self.timings(|timings| Ioctl::QueryTimings(timings));
-        !detection.is_err_and(|error| matches!(error.errno(), Some(Errno::NOLINK | Errno::NOLCK)))
+        let is_unusable =
+            |error: Error| matches!(error.errno(), Some(Errno::NOLINK | Errno::NOLCK | Errno::RANGE));
+        self.reports_signal() && !self.timings(|timings| Ioctl::QueryTimings(timings)).is_err_and(is_unusable)
     }
 
     /// Asks for `SOURCE_CHANGE` events of the current input, where the driver has them.
@@ -170,7 +173,7 @@ impl Device {
         events.filter(|&kind| kind == sys::EVENT_SOURCE_CHANGE).count() > 0
     }
 
-    /// A pixel's width and height.
+    /// A pixel's width and height, when the device does not scale.
     pub fn pixel_aspect(&self) -> Option<(u32, u32)> {
         // The selection ioctls take the single-planar type on every device.
         let mut reply = sys::CropCapability { r#type: sys::BUF_TYPE_VIDEO_CAPTURE, ..Default::default() };
@@ -182,6 +185,11 @@ impl Device {
     fn selection(&self, target: u32) -> Option<Rectangle> {
         let mut reply = sys::Selection { r#type: sys::BUF_TYPE_VIDEO_CAPTURE, target, ..Default::default() };
         self.call(Ioctl::GetSelection(&mut reply)).ok().map(|()| reply.r)
+    }
+
+    /// The part of the input that is captured.
+    pub fn crop_area(&self) -> Option<Rectangle> {
+        self.selection(sys::SEL_TGT_CROP)
     }
 
     pub fn crop_bounds(&self) -> Option<Rectangle> {

@@ -117,6 +117,40 @@ fn exact_fields_are_written_when_they_hold() {
 }
 
 #[test]
+fn upstream_is_not_invited_to_repeat_a_label() {
+    let first_pixel = |description: &str| Run::start(description).pull().picture().pixel(0, 0);
+    let half_clear = "videotestsrc pattern=solid-color foreground-color=0x80ffffff ! v4l2colorconvert";
+    assert_eq!(
+        first_pixel(&format!("{half_clear} ! video/x-raw,format=RGBA,v4l2-premul-alpha=true")),
+        [128; 3]
+    );
+    assert_eq!(
+        first_pixel(
+            "videotestsrc pattern=white ! video/x-raw,format=I420 ! v4l2colorconvert ! video/x-raw,colorimetry=bt601,v4l2-colorspace=bt878"
+        )[0],
+        253
+    );
+    let run = Run::start(
+        "videotestsrc ! video/x-raw,format=RGB ! videoconvert ! video/x-raw,format=I420 ! v4l2colorconvert ! video/x-raw,colorimetry=bt2020",
+    );
+    run.pull();
+    assert_ne!(
+        run.reports("v4l2color-format")[0].get::<gst::Structure>("received").unwrap().get("colorspace"),
+        Ok("bt2020")
+    );
+}
+
+#[test]
+fn what_the_input_leaves_unsaid_keeps_its_default() {
+    let open = "video/x-raw,pixel-aspect-ratio=[1/100,100/1],interlace-mode={interleaved,progressive},colorimetry=1:0:0:0";
+    let (sample, _) = outcome("", "format=I420,colorimetry=bt709", open);
+    assert_eq!(
+        ["pixel-aspect-ratio", "interlace-mode", "format"].map(|name| sample.field(name)),
+        ["1/1", "progressive", "I420"]
+    );
+}
+
+#[test]
 fn the_format_that_loses_least_is_chosen() {
     let cases = [
         ("YUY2", "{RGB16,NV12,GRAY8,UYVY,Y444}", "UYVY"),

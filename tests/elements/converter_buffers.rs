@@ -26,17 +26,12 @@ fn every_layout_is_the_one_that_gstreamer_packs_and_unpacks() {
         let depth = VideoFormatInfo::from_format(functions.unpack_format()).depth()[0];
         let planes: Vec<&[u8]> = info.offset().iter().map(|&offset| &bytes[offset..]).collect();
         let mut repacked: Vec<Vec<u8>> = planes.iter().map(|plane| vec![0; plane.len()]).collect();
+        // They also take a palette for a plane of pixels; GStreamer ignores its stride.
+        let strides =
+            if format.coding == Coding::Palette { &[info.stride()[0], 1024] } else { info.stride() };
         for y in 0..height {
             let mut line = vec![0; width * depth as usize / 2];
-            functions.unpack(
-                VideoPackFlags::empty(),
-                &mut line,
-                &planes,
-                info.stride(),
-                0,
-                y as i32,
-                width as i32,
-            );
+            functions.unpack(VideoPackFlags::empty(), &mut line, &planes, strides, 0, y as i32, width as i32);
             for (x, (component, field)) in
                 (0..width).flat_map(|x| format.fields.iter().enumerate().map(move |field| (x, field)))
             {
@@ -260,6 +255,19 @@ fn timestamps_flags_and_metas_that_still_hold_are_kept() {
     assert_eq!(output.meta::<gst_video::VideoRegionOfInterestMeta>().unwrap().rect(), (1, 2, 3, 4));
     assert!(output.meta::<gst::ReferenceTimestampMeta>().is_some());
     assert!(output.iter_meta::<VideoMeta>().all(|meta| meta.format() == VideoFormat::Rgb));
+}
+
+#[test]
+fn downstreams_offer_to_draw_overlays_is_passed_on() {
+    use gst_video::VideoOverlayCompositionMeta as Overlay;
+    let input = raw("format=NV12");
+    let mut harness = harness("", &input, "video/x-raw,format=RGB");
+    harness.add_propose_allocation_meta(Overlay::meta_api(), None);
+    harness.push_upstream_event(gst::event::Reconfigure::new());
+    let mut query = gst::query::Allocation::new(Some(&input.parse().unwrap()), true);
+    assert!(
+        harness.srcpad().unwrap().peer_query(&mut query) && query.find_allocation_meta::<Overlay>().is_some()
+    );
 }
 
 #[test]

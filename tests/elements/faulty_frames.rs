@@ -145,9 +145,9 @@ fn a_credible_stamp_dates_the_frame() {
         running_time: gst::ClockTime::from_seconds(running),
     };
     let mut timestamps = Timestamps::default();
-    let times = [(509, 10), (9018, 20), (9018, 30), (5, 40), (549, 50)]
+    let times = [(509, 10), (9018, 20), (9018, 30), (5, 40), (549, 50), (501, 2)]
         .map(|(stamp, running)| timestamps.capture_time(Some(seconds(stamp)), now(running)).seconds());
-    assert_eq!(times, [9, 18, 30, 40, 49]);
+    assert_eq!(times, [9, 18, 30, 40, 49, 2]);
 }
 
 #[test]

@@ -115,6 +115,22 @@ fn a_lost_signal_is_reported_each_way_and_waited_for() {
 }
 
 #[test]
+fn a_receiver_without_usable_timings_is_waited_for_although_its_size_is_wrong() {
+    for errno in [Errno::NOLINK, Errno::RANGE] {
+        let (has_signal, seen) = flag();
+        let camera = Camera::webcam().hooked(move |call, driver| match call {
+            Ioctl::QueryTimings(_) if !seen.load(SeqCst) => Err(errno),
+            Ioctl::EnumFrameSizes(entry) if entry.index > 0 && !seen.load(SeqCst) => Err(Errno::INVAL),
+            _ => driver.ioctl(call),
+        });
+        let run = camera.start("! video/x-raw,width=256");
+        wait_until("the loss", || run.signal_changes() == [false]);
+        has_signal.store(true, SeqCst);
+        assert_eq!(run.pull().field("width"), "256");
+    }
+}
+
+#[test]
 fn silence_gives_a_warning_and_then_the_timeout() {
     let camera = Camera::webcam();
     camera.state.is_silent.store(true, SeqCst);
@@ -174,11 +190,16 @@ fn with_reconnect_the_format_and_the_controls_come_back() {
     let log = controls.clone();
     let camera = Camera::webcam().hooked(move |call, driver| match call {
         Ioctl::QueryControl(reply) => {
-            let known = [(sys::CID_BRIGHTNESS, "Brightness"), (sys::CID_GAIN, "Gain, Analogue")];
+            let known =
+                [(sys::CID_BRIGHTNESS, "Brightness"), (sys::CID_HUE, ""), (sys::CID_GAIN, "Gain, Analogue")];
             let (id, name) = known
                 .into_iter()
                 .find(|&(id, _)| id > reply.id & !sys::CTRL_FLAG_NEXT_CTRL)
                 .ok_or(Errno::INVAL)?;
+            // One control that the camera fails to describe must not hide the next.
+            if name.is_empty() {
+                return Err(Errno::PIPE);
+            }
             (reply.id, reply.name, reply.r#type) = (id, sys::fixed_text(name), sys::CTRL_TYPE_INTEGER);
             Ok(())
         }

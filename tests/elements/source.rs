@@ -216,6 +216,43 @@ fn the_drivers_strides_go_in_the_meta_or_are_repacked() {
 }
 
 #[test]
+fn a_new_device_is_opened_at_once_in_ready() {
+    let run = Run::new("v4l2colorsrc device=virtual");
+    run.pipeline.set_state(gst::State::Ready).unwrap();
+    run.source().set_property("device", "/dev/no-such-video");
+    assert_eq!(run.source().property::<Option<String>>("device-name"), None);
+    run.playing().fails_with(&["/dev/no-such-video"]);
+}
+
+#[test]
+fn frames_from_a_pause_are_skipped() {
+    // Each frame shows its number.
+    let mut camera = Camera::still("GREY", 4, 1, &[4], vec![vec![0; 4]])
+        .rendering(|_, sequence| vec![sequence.to_le_bytes().to_vec()]);
+    camera.profile.rates = vec![100];
+    let run = camera.start("");
+    let number = |sample: gst::Sample| u32::from_le_bytes(sample.bytes().try_into().unwrap());
+    let before = number(run.pull());
+    run.pipeline.set_state(gst::State::Paused).unwrap();
+    std::thread::sleep(std::time::Duration::from_millis(300));
+    let run = run.playing();
+    // The sink has one frame waiting, and the source one on its way.
+    assert!((0..4).any(|_| number(run.pull()) > before + 25));
+}
+
+#[test]
+fn a_loopback_device_that_also_claims_to_be_a_codec_captures() {
+    let camera = Camera::webcam().hooked(|call, driver| {
+        driver.ioctl(call)?;
+        if let Ioctl::QueryCapability(reply) = call {
+            reply.capabilities |= sys::CAP_VIDEO_M2M | sys::CAP_VIDEO_OUTPUT;
+        }
+        Ok(())
+    });
+    assert_eq!(camera.start("").pull().field("format"), "YUY2");
+}
+
+#[test]
 fn a_uri_names_the_device() {
     crate::support::media::init();
     let source =

@@ -150,6 +150,7 @@ on_vivid! {
         // The input now detects PAL.
         v4l2_ctl(NODES[0], "-c standard_signal_mode=3,standard=3");
         assert_eq!(fields(start(NODES[0], "").pull()), ["576", "25/1", "59/54", "top-field-first"]);
+        assert_eq!(start(NODES[0], "! video/x-raw,width=640,height=480").pull().field("pixel-aspect-ratio"), "295/288");
         assert_eq!(fields(start(NODES[0], "input=3").pull()), ["720", "60/1", "1/1", ""]);
     }
 }

@@ -233,6 +233,11 @@ impl RowChain {
         self.len == 3 && self.rows[2] == self.rows[0]
     }
 
+    /// Whether it is one or two rows, in equal parts.
+    pub fn is_mean_of(self, rows: std::ops::Range<usize>) -> bool {
+        rows.len() == self.len() && rows.into_iter().all(|row| self.rows().contains(&row))
+    }
+
     pub fn len(self) -> usize {
         self.len.into()
     }

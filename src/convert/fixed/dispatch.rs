@@ -64,6 +64,9 @@ macro_rules! with_byte_reader {
                 with!($reader = TripleRow { row: row(0), orders }, $body)
             }
             Full::Planar { planes } => with!($reader = planes.map(row), $body),
+            Full::SemiPlanar { reading: order } => {
+                with!($reader = SemiPlanarRows { rows: [0, 1].map(row), order }, $body)
+            }
         }
     }};
 }
@@ -78,6 +81,9 @@ macro_rules! with_byte_writer {
                 with!($writer = Triples { row: $passes.target($band, 0, $line), orders }, $body)
             }
             Full::Planar { planes } => with!($writer = $passes.targets($band, *planes, $line), $body),
+            Full::SemiPlanar { .. } => {
+                with!($writer = SemiPlanar($passes.targets($band, [0, 1], $line)), $body)
+            }
         }
     };
 }

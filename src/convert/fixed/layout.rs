@@ -91,6 +91,10 @@ pub enum Full {
     Planar {
         planes: [usize; 3],
     },
+    /// Reading makes eight bytes of Cb and eight of Cr.
+    SemiPlanar {
+        reading: Shuffle,
+    },
 }
 
 impl Full {
@@ -177,6 +181,9 @@ impl Layout {
             (_, Coding::Triples, _) => Some(Self::Full(Full::triples(offsets))),
             (_, Coding::Words, None) if is_planar => {
                 Some(Self::Full(Full::Planar { planes: [luma.plane, cb.plane, cr.plane] }))
+            }
+            (_, Coding::Words, None) if cb.plane != luma.plane && offsets == [0, 0, 1] => {
+                Some(Self::Full(Full::SemiPlanar { reading: shuffle(|i| i % 8 * 2 + i / 8) }))
             }
             (_, Coding::Words, alpha) if luma.word_bytes == 4 => {
                 Some(Self::Full(Full::quads(offsets, alpha.is_some())))

@@ -3,7 +3,8 @@
 
 use super::BLOCK;
 use super::arithmetic::{Columns, Equation, RESULT_BITS, RowChain, Solver, Solvers, centred};
-use super::read::{ReadBytes, ReadPair, Row, fetch, split};
+use super::layout::Pairs;
+use super::read::{ReadBytes, ReadPair, Row, fetch, pairs_of, piece, split};
 use super::stage::{Siting, StagedLine, StagedRow};
 use super::write::{Target, WriteBytes, WritePair, interleave};
 use crate::convert::kernels::{IntegerSimd, Words};
@@ -93,6 +94,23 @@ impl<S: IntegerSimd, R: ReadPair<S>, const INTERPOLATES: bool> PixelSource<S>
             ],
             None,
         )
+    }
+}
+
+/// Packed 4:2:2 of bytes, whose pairs of pixels share their chroma as it is.
+pub struct PackedPixels<'a> {
+    pub row: Row<'a>,
+    pub luma: &'a Pairs,
+    pub chroma: &'a Pairs,
+}
+
+impl<S: IntegerSimd> PixelSource<S> for PackedPixels<'_> {
+    #[inline(always)]
+    fn pixels(&mut self, simd: S, x: usize) -> Pixels<S::Words> {
+        let block: &[u8; 2 * BLOCK] = fetch(simd, self.row, 2 * x);
+        let pieces = [piece(simd, block, 0), piece(simd, block, 1)];
+        let [cb, cr] = pairs_of(simd, pieces, self.chroma);
+        Pixels::new([pairs_of(simd, pieces, self.luma), [cb; 2], [cr; 2]], None)
     }
 }
 

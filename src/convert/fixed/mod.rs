@@ -6,16 +6,18 @@
 //! loop; channel order is data, so one loop serves all orders of a layout.
 
 mod arithmetic;
+mod decimate;
 mod dispatch;
 mod layout;
 mod light;
 mod light_plan;
 mod loops;
+mod packed;
 mod passes;
 mod read;
+mod shortcuts;
 mod stage;
 mod table;
-mod unpack;
 mod write;
 
 use super::frame::{Band, Planes};
@@ -25,10 +27,10 @@ use super::{ChromaResampler, Conversion, MAX_DIMENSION, MAX_PLANES, Scan, Tier};
 use arithmetic::{Equation, Operands, RowChain};
 use layout::Layout;
 use light::Light;
+use packed::{Pack, Unpack};
 use passes::Passes;
 pub use stage::Scratch;
 use stage::Siting;
-use unpack::Unpack;
 
 /// Pixels to a block. A row's last block overlaps the one before, so no row may be shorter.
 const BLOCK: usize = 32;
@@ -48,12 +50,19 @@ enum Work {
     Solved,
 }
 
+/// A kernel that does all of a line at once.
+enum Shortcut {
+    Unpack(Unpack),
+    Pack(Pack),
+    Decimate,
+}
+
 pub struct Plan {
     width: usize,
     input: Layout,
     output: Layout,
     light: Option<Light>,
-    unpack: Option<Unpack>,
+    shortcut: Option<Shortcut>,
     /// From the input, or from what `light` makes of it.
     equations: [Equation; 3],
     mixing: u8,
@@ -140,6 +149,22 @@ impl Plan {
             }
         };
         let siting = |grid: Grid| if grid.across.is_cosited() { Siting::Left } else { Siting::Middle };
+        let is_own_mean = chroma_rows.iter().enumerate().all(|(row, chain)| {
+            chain.is_mean_of(row * lines_per_chroma_row..height.min((row + 1) * lines_per_chroma_row))
+        });
+        let is_to_byte_planes = matches!(to, Layout::Subsampled { luma, .. } if luma.stride == 2);
+        let shortcut = match from {
+            _ if light.is_some() => None,
+            Layout::Full(_) => (is_own_mean && is_to_byte_planes && siting(to_chroma.to) == Siting::Middle)
+                .then_some(Shortcut::Decimate),
+            _ if is_unit != [true; 3] => None,
+            _ if is_to_byte_planes => {
+                Unpack::new(input.format, output.format).filter(|_| is_own_mean).map(Shortcut::Unpack)
+            }
+            _ => Pack::new(input.format, output.format)
+                .filter(|_| chroma_rows.iter().all(|chain| chain.len() == 1))
+                .map(Shortcut::Pack),
+        };
         let frame_bytes: usize = (0..MAX_PLANES)
             .map(|plane| output.format.plane_shape(plane, width, height))
             .map(|shape| shape.rows * shape.row_bytes)
@@ -151,8 +176,7 @@ impl Plan {
             equations,
             mixing: arithmetic::mixing_of(&equations),
             depth: output.format.depth() as i32,
-            unpack: Unpack::new(input.format, output.format, &chroma_rows, height)
-                .filter(|_| is_unit == [true; 3]),
+            shortcut,
             is_shuffle: is_unit == [true; 3],
             luma: work(&[0], false),
             chroma: work(&[1, 2], to_chroma.from.down != to_chroma.to.down),

@@ -4,11 +4,12 @@ use super::arithmetic::mixing;
 use super::dispatch::*;
 use super::layout::{Chroma, Full, Layout, Pairs};
 use super::light::Light;
-use super::loops::{ChromaAlone, Downsampled, Kept, LumaAlone, PixelSource, RowJob, Upsampled, Whole};
-use super::read::{Blended, Neutral, PairRow, PlanarRows, QuadRow, Row, TripleRow};
-use super::stage::{Scratch, Siting, StagedRow};
-use super::unpack::{ChromaSink, Unpack};
-use super::write::{BytePairs, Packed422, PlanarPairs, Quads, Target, Triples, WordPairs};
+use super::loops::{
+    ChromaAlone, Downsampled, Kept, LumaAlone, PackedPixels, PixelSource, RowJob, Upsampled, Whole,
+};
+use super::read::{Blended, Neutral, PairRow, PlanarRows, QuadRow, Row, SemiPlanarRows, TripleRow};
+use super::stage::{Scratch, Siting};
+use super::write::{BytePairs, Packed422, PlanarPairs, Quads, SemiPlanar, Target, Triples, WordPairs};
 use super::{Plan, Work};
 use crate::convert::frame::{Band, Planes};
 use crate::convert::kernels::{Caching, IntegerSimd};
@@ -20,7 +21,7 @@ pub struct Passes<'a, S> {
 }
 
 impl<'a, S: IntegerSimd> Passes<'a, S> {
-    fn job(&self, row: usize) -> RowJob<'a, S> {
+    pub fn job(&self, row: usize) -> RowJob<'a, S> {
         RowJob {
             simd: self.simd,
             width: self.plan.width,
@@ -30,7 +31,7 @@ impl<'a, S: IntegerSimd> Passes<'a, S> {
         }
     }
 
-    fn target<'b>(&self, band: &'b mut Band<'_>, plane: usize, row: usize) -> Target<'b> {
+    pub fn target<'b>(&self, band: &'b mut Band<'_>, plane: usize, row: usize) -> Target<'b> {
         Target { bytes: band.row(plane, row), caching: self.plan.caching }
     }
 
@@ -43,7 +44,11 @@ impl<'a, S: IntegerSimd> Passes<'a, S> {
         self.rows(band, planes.map(|plane| (plane, row)))
     }
 
-    fn rows<'b, const N: usize>(&self, band: &'b mut Band<'_>, rows: [(usize, usize); N]) -> [Target<'b>; N] {
+    pub fn rows<'b, const N: usize>(
+        &self,
+        band: &'b mut Band<'_>,
+        rows: [(usize, usize); N],
+    ) -> [Target<'b>; N] {
         band.rows(rows).map(|bytes| Target { bytes, caching: self.plan.caching })
     }
 
@@ -55,9 +60,8 @@ impl<'a, S: IntegerSimd> Passes<'a, S> {
             // A chroma row is written with the last line that it covers.
             let chroma_row = (line + 1 == (row + 1) * step || line + 1 == band.lines.end).then_some(row);
             row += usize::from(chroma_row.is_some());
-            if let (Some(unpack), Layout::Subsampled { chroma, .. }) = (&self.plan.unpack, &self.plan.output)
-            {
-                self.unpack_line(unpack, chroma, line, chroma_row, band, &mut scratch.chroma[0]);
+            if let Some(shortcut) = &self.plan.shortcut {
+                self.take_shortcut(shortcut, line, chroma_row, band, scratch);
                 continue;
             }
             match (&self.plan.light, &self.plan.input) {
@@ -79,30 +83,6 @@ impl<'a, S: IntegerSimd> Passes<'a, S> {
                 self.chroma_row(chroma, row, band, scratch);
             }
         }
-    }
-
-    fn unpack_line(
-        &self,
-        unpack: &Unpack,
-        chroma: &Chroma,
-        line: usize,
-        chroma_row: Option<usize>,
-        band: &mut Band<'_>,
-        held: &mut StagedRow,
-    ) {
-        let has_partner = chroma_row.is_some_and(|row| line > row * self.plan.lines_per_chroma_row);
-        let (luma, sink) = match (chroma_row, chroma) {
-            (None, _) => (self.target(band, 0, line), ChromaSink::Held(held)),
-            (Some(row), Chroma::Paired(pairs)) => {
-                let [luma, chroma] = self.rows(band, [(0, line), (pairs.plane, row)]);
-                (luma, ChromaSink::Paired(chroma, has_partner.then_some(held)))
-            }
-            (Some(row), &Chroma::Planar { planes: [cb, cr], .. }) => {
-                let [luma, cb, cr] = self.rows(band, [(0, line), (cb, row), (cr, row)]);
-                (luma, ChromaSink::Planar([cb, cr], has_partner.then_some(held)))
-            }
-        };
-        self.job(line).unpack(unpack, Row::of(self.input[0], line), luma, sink);
     }
 
     fn stage_chroma(&self, line: usize, scratch: &mut Scratch) {
@@ -192,6 +172,14 @@ impl<'a, S: IntegerSimd> Passes<'a, S> {
         let (Layout::Subsampled { luma: target, .. } | Layout::Grey(target), false) =
             (output, equations[0].uses_chroma())
         else {
+            if let (Layout::Subsampled { chroma: Chroma::Paired(chroma), .. }, Siting::Ignored) =
+                (&self.plan.input, to_pixels.1)
+                && chroma.plane == luma.plane
+                && luma.depth.is_byte()
+            {
+                let source = PackedPixels { row: Row::of(self.input[0], line), luma, chroma };
+                return self.write_line::<{ mixing::FROM_YCBCR }>(source, line, band, &mut scratch.luma);
+            }
             self.stage_chroma(line, scratch);
             return with_upsampled!(self.input, luma, line, &*scratch.chroma, to_pixels.1, |source| {
                 self.write_line::<{ mixing::FROM_YCBCR }>(source, line, band, &mut scratch.luma)

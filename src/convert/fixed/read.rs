@@ -52,6 +52,13 @@ fn raise<S: IntegerSimd>(simd: S, words: S::Words, depth: Depth) -> S::Words {
     words.shift_left(6 - depth.shift) & simd.splat_word(-64)
 }
 
+/// Both samples of pairs that are four bytes apart.
+#[inline(always)]
+pub fn pairs_of<S: IntegerSimd>(simd: S, [first, second]: [S::Words; 2], layout: &Pairs) -> [S::Words; 2] {
+    let order = simd.load_words(&layout.reading[0]);
+    first.shuffle(order).zip::<8>(second.shuffle(order))
+}
+
 /// Reads two vectors for the block at pixel `x`: even and odd luma, or Cb and Cr.
 pub trait ReadPair<S: IntegerSimd>: Copy {
     fn read(&self, simd: S, x: usize) -> [S::Words; 2];
@@ -77,9 +84,7 @@ impl<S: IntegerSimd, const DEEP: bool> ReadPair<S> for PairRow<'_, 4, DEEP> {
     #[inline(always)]
     fn read(&self, simd: S, x: usize) -> [S::Words; 2] {
         let block: &[u8; 64] = fetch(simd, self.row, 2 * x);
-        let order = simd.load_words(&self.layout.reading[0]);
-        let [first, second] =
-            piece(simd, block, 0).shuffle(order).zip::<8>(piece(simd, block, 1).shuffle(order));
+        let [first, second] = pairs_of(simd, [piece(simd, block, 0), piece(simd, block, 1)], self.layout);
         if DEEP {
             [raise(simd, first, self.layout.depth), raise(simd, second, self.layout.depth)]
         } else {
@@ -200,6 +205,22 @@ impl<S: IntegerSimd> ReadBytes<S> for TripleRow<'_> {
             weave(simd, thirds, third),
             simd.splat_word(-1),
         ]
+    }
+}
+
+/// A plane of luma, and one of Cb and Cr in turn.
+#[derive(Clone, Copy)]
+pub struct SemiPlanarRows<'a> {
+    pub rows: [Row<'a>; 2],
+    pub order: &'a Shuffle,
+}
+
+impl<S: IntegerSimd> ReadBytes<S> for SemiPlanarRows<'_> {
+    #[inline(always)]
+    fn read(&self, simd: S, x: usize) -> [S::Words; 4] {
+        let (block, order): (&[u8; 64], _) = (fetch(simd, self.rows[1], 2 * x), simd.load_words(self.order));
+        let [cb, cr] = piece(simd, block, 0).shuffle(order).zip::<8>(piece(simd, block, 1).shuffle(order));
+        [simd.load_words(fetch(simd, self.rows[0], x)), cb, cr, simd.splat_word(-1)]
     }
 }
 

@@ -183,6 +183,17 @@ impl<S: IntegerSimd> WriteBytes<S> for Triples<'_> {
     }
 }
 
+/// A plane of luma, and one of Cb and Cr in turn.
+pub struct SemiPlanar<'a>(pub [Target<'a>; 2]);
+
+impl<S: IntegerSimd> WriteBytes<S> for SemiPlanar<'_> {
+    #[inline(always)]
+    fn write(&mut self, simd: S, x: usize, [luma, cb, cr, _]: [S::Words; 4]) {
+        self.0[0].put(simd, x, [luma]);
+        self.0[1].put(simd, 2 * x, cb.zip::<1>(cr));
+    }
+}
+
 impl<S: IntegerSimd> WriteBytes<S> for [Target<'_>; 3] {
     #[inline(always)]
     fn write(&mut self, simd: S, x: usize, [first, second, third, _]: [S::Words; 4]) {

@@ -345,6 +345,11 @@ impl Words for Avx2Words {
     }
 
     #[inline(always)]
+    fn pair_sums(self) -> Self {
+        Self(registers!(_mm256_maddubs_epi16(_mm256_set1_epi8(64), self.0)))
+    }
+
+    #[inline(always)]
     fn swap_middle(self) -> Self {
         Self(registers!(_mm256_permute4x64_epi64::<0b11_01_10_00>(self.0)))
     }

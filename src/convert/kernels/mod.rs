@@ -128,6 +128,8 @@ pub trait Words: Copy + BitAnd<Output = Self> + BitOr<Output = Self> + BitXor<Ou
     /// Unsigned, rounding up.
     fn average(self, other: Self) -> Self;
     fn average_bytes(self, other: Self) -> Self;
+    /// The sum of each word's two signed bytes, times 64.
+    fn pair_sums(self) -> Self;
     /// `self * factor / 32768`, signed and rounded.
     fn scale(self, factor: Self) -> Self;
     /// The words of `self`, then those of `other`, each clamped to a byte.

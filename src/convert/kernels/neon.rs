@@ -286,6 +286,11 @@ impl Words for NeonWords {
     }
 
     #[inline(always)]
+    fn pair_sums(self) -> Self {
+        halves!(vpaddlq_s8(self)).shift_left(6)
+    }
+
+    #[inline(always)]
     fn swap_middle(self) -> Self {
         let (low, high) = (cast(self.0[0]), cast(self.0[1]));
         Self(registers!([cast(vzip1q_u64(low, high)), cast(vzip2q_u64(low, high))]))

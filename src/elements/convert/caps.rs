@@ -4,7 +4,7 @@ use gst::PadDirection;
 use gst_allocators::CAPS_FEATURE_MEMORY_DMABUF;
 
 use crate::convert::{FORMATS, MAX_DIMENSION, PixelFormat};
-use crate::elements::label::{self, Label, Role};
+use crate::elements::label;
 use crate::elements::{strings, video_format};
 
 pub const CHROMA_SITE: &str = "chroma-site";
@@ -60,14 +60,12 @@ pub fn across(pad: PadDirection, caps: &gst::Caps) -> gst::Caps {
     }
     let (mut unchanged, mut others) = (gst::Caps::new_empty(), gst::Caps::new_empty());
     for (structure, features) in caps.iter_with_features() {
-        if pad == PadDirection::Src {
-            unchanged.merge_structure_full(as_a_preference(structure), Some(features.to_owned()));
-        }
+        // Colour is never offered on: an element upstream could repeat it without making it true.
         let mut relabelled = structure.to_owned();
         label::strip(&mut relabelled);
         relabelled.remove_fields([CHROMA_SITE, CONTENT_LIGHT, MASTERING_DISPLAY]);
         let mut converted = relabelled.clone();
-        others.merge_structure_full(relabelled, Some(features.to_owned()));
+        unchanged.merge_structure_full(relabelled, Some(features.to_owned()));
 
         let named = strings(structure, "format");
         let has_our_format = named.is_empty() || formats(pad).any(|format| named.contains(&format.name));
@@ -86,20 +84,4 @@ pub fn across(pad: PadDirection, caps: &gst::Caps) -> gst::Caps {
     }
     unchanged.merge(others);
     unchanged
-}
-
-/// Downstream's caps, for upstream to produce if it can. Whatever upstream could repeat without
-/// making it true is left out, and so are wildcards, which would hide what the pixels are.
-fn as_a_preference(structure: &gst::StructureRef) -> gst::Structure {
-    let mut preference = structure.to_owned();
-    preference.remove_fields(label::EXACT_FIELDS);
-    preference.remove_fields([CHROMA_SITE, CONTENT_LIGHT, MASTERING_DISPLAY]);
-    let labels = Label::all(structure, Role::Request);
-    if labels.is_empty()
-        || !labels.iter().all(Label::is_whole)
-        || label::EXACT_FIELDS.iter().any(|&field| structure.has_field(field))
-    {
-        preference.remove_field(label::COLORIMETRY);
-    }
-    preference
 }

@@ -4,7 +4,7 @@ use gst_video::{VideoChromaSite, VideoFormatInfo};
 
 use super::caps::{self, CHROMA_SITE, CONTENT_LIGHT, MASTERING_DISPLAY};
 use super::settings::Settings;
-use crate::color::{Colorimetry, Family};
+use crate::color::{Colorimetry, Family, Request};
 use crate::convert::{ChromaResampler, ChromaSite, Conversion, PixelFormat, Side};
 use crate::elements::label::{self, Label, Role};
 use crate::elements::report::{Report, Stage};
@@ -28,6 +28,7 @@ struct Cost {
     unmet_requests: usize,
     touches_pixels: bool,
     changes_family: bool,
+    changed_fields: usize,
     /// Bits, chroma samples, alpha.
     excess: [usize; 3],
     changes_format: bool,
@@ -191,10 +192,12 @@ impl<'a> Input<'a> {
         let [before, after] = formats.map_or([[0; 4]; 2], |formats| formats.map(richness));
         let surplus =
             |more: [usize; 4], less: [usize; 4], index: usize| more[index].saturating_sub(less[index]);
+        let changed_fields = requested.differences(delivered, family).count();
         let cost = Cost {
             label_misfits_format: !label.suits(family) || label.premultiplied == Some(true) && after[1] == 0,
             lost: [0, 1, 2, 3].map(|index| surplus(before, after, index)),
-            unmet_requests: requested.differences(delivered, family).count(),
+            unmet_requests: if request == Request::default() { 0 } else { changed_fields },
+            changed_fields,
             touches_pixels: !is_passthrough,
             changes_family: family != self.received.family,
             excess: [2, 3, 1].map(|index| surplus(after, before, index)),
@@ -290,6 +293,15 @@ impl<'a> Input<'a> {
                 structure.set(CHROMA_SITE, fitting.next().unwrap_or(site_name(chroma_site)));
             }
             Some(_) => {}
+        }
+        // A field that the input lacks has GStreamer's default, if downstream allows that.
+        if structure.has_field("pixel-aspect-ratio") {
+            structure.fixate_field_nearest_fraction("pixel-aspect-ratio", (1, 1));
+        }
+        for (field, default) in [("interlace-mode", "progressive"), ("multiview-mode", "mono")] {
+            if strings(allowed, field).contains(&default) {
+                structure.set(field, default);
+            }
         }
         structure.fixate();
         structure

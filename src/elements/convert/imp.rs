@@ -38,6 +38,7 @@ pub struct V4l2ColorConvert {
     invited_strides: AtomicBool,
     warned_of_primaries: AtomicBool,
     has_refused: AtomicBool,
+    downstream_draws_overlays: AtomicBool,
 }
 
 #[glib::object_subclass]
@@ -48,6 +49,12 @@ impl ObjectSubclass for V4l2ColorConvert {
 }
 
 impl ObjectImpl for V4l2ColorConvert {
+    fn constructed(&self) {
+        self.parent_constructed();
+        // The base class would offer downstream's colour fields to upstream, as they are.
+        self.obj().set_prefer_passthrough(false);
+    }
+
     fn properties() -> &'static [glib::ParamSpec] {
         static PROPERTIES: Lazy<Vec<glib::ParamSpec>> = Lazy::new(Settings::specifications);
         &PROPERTIES
@@ -264,9 +271,7 @@ impl BaseTransformImpl for V4l2ColorConvert {
         self.invited_strides.store(decided.is_some(), Ordering::Relaxed);
         self.parent_propose_allocation(decided, query)?;
         // Overlays are attached in sRGB and survive conversion, so downstream's offer stands.
-        if decided.is_some_and(|decided| {
-            decided.find_allocation_meta::<gst_video::VideoOverlayCompositionMeta>().is_some()
-        }) {
+        if decided.is_some() && self.downstream_draws_overlays.load(Ordering::Relaxed) {
             query.add_allocation_meta::<gst_video::VideoOverlayCompositionMeta>(None);
         }
         Ok(())
@@ -274,6 +279,9 @@ impl BaseTransformImpl for V4l2ColorConvert {
 
     fn decide_allocation(&self, query: &mut gst::query::Allocation) -> Result<(), gst::LoggableError> {
         const CACHE_LINE_MASK: usize = 63;
+        // The base class is about to remove the metas from the query.
+        let draws_overlays = query.find_allocation_meta::<gst_video::VideoOverlayCompositionMeta>().is_some();
+        self.downstream_draws_overlays.store(draws_overlays, Ordering::Relaxed);
         if query.allocation_pools().next().is_none() && query.allocation_params().next().is_none() {
             query.add_allocation_param(
                 gst::Allocator::NONE,

@@ -20,7 +20,7 @@ use super::stream::{Arrival, Stream};
 use super::watch::{SignalWatch, Silence};
 use crate::color::InvalidField;
 use crate::elements::lock;
-use crate::v4l2::{Cause, Error, FrameInfo, Transport, Waker};
+use crate::v4l2::{Cause, Error, FrameInfo, Source, Transport, Waker};
 
 /// How often a wait looks up, for the signal, the timeout and a device that has come back.
 const TICK: Duration = Duration::from_millis(100);
@@ -41,6 +41,7 @@ pub struct Capture {
     outage: Option<Outage>,
     signal: SignalWatch,
     timestamps: Timestamps,
+    base_time: Option<gst::ClockTime>,
     junk: Vec<InvalidField>,
     is_continuous: bool,
     /// Whether an error has been posted.
@@ -60,7 +61,7 @@ impl Capture {
     /// Stops the stream. The next frame needs a negotiation.
     fn end_stream(&mut self) {
         self.ended = self.stream.take().map(|stream| stream.transport).or(self.ended);
-        (self.agreement, self.is_continuous) = (None, false);
+        (self.agreement, self.is_continuous, self.signal.has_frames) = (None, false, false);
     }
 
     pub fn set_allocation(&mut self, allocation: Allocation) {
@@ -89,6 +90,12 @@ impl V4l2ColorSrc {
             Err(Failure::Device(error)) => self.recover(capture, error),
             // A pad that is shutting down answers with no caps at all.
             Err(Failure::Refused(_)) if self.is_flushing() => {}
+            // Without a signal, a receiver has some other size or none.
+            Err(Failure::Refused(_))
+                if self
+                    .session()
+                    .is_some_and(|session| !matches!(session.device.source(), Source::Analogue(_)))
+                    && self.awaits_signal(capture) => {}
             Err(Failure::Refused(reason)) => {
                 capture.has_failed = true;
                 let path = lock(&self.settings).device.clone();
@@ -127,7 +134,7 @@ impl V4l2ColorSrc {
         let mut current = device.format().unwrap_or_default();
         let (mut rate, source) = (device.rate(), device.source());
         if let Some(Agreement { format, rate: old_rate, .. }) =
-            capture.before_outage.as_ref().filter(|_| source == crate::v4l2::Source::Camera)
+            capture.before_outage.as_ref().filter(|_| source == Source::Camera)
         {
             (current, rate) = (current.request(format.fourcc, format.size, format.field), *old_rate);
         }
@@ -218,6 +225,15 @@ impl V4l2ColorSrc {
         capture.agreement = Some(agreement);
     }
 
+    /// Starts to wait for a signal, if there is none.
+    fn awaits_signal(&self, capture: &mut Capture) -> bool {
+        if let Some(session) = self.session() {
+            capture.signal.check(self.obj().upcast_ref(), &session.device);
+            capture.outage = capture.signal.is_lost.then_some(Outage::Signal).or(capture.outage);
+        }
+        capture.signal.is_lost
+    }
+
     /// Waits an error out where that makes sense, and posts it otherwise.
     fn recover(&self, capture: &mut Capture, mut error: Error) {
         let agreement = capture.agreement.take();
@@ -225,12 +241,10 @@ impl V4l2ColorSrc {
         let session = self.session();
         if session.as_ref().is_some_and(|session| session.device.is_gone()) {
             error.cause = Cause::Gone;
-        } else if let (Some(session), Cause::Failed { .. }) = (&session, &error.cause) {
-            capture.signal.check(self.obj().upcast_ref(), &session.device);
-            if capture.signal.is_lost {
-                capture.outage = Some(Outage::Signal);
-                return;
-            }
+        } else if matches!(error.cause, Cause::Failed { .. } | Cause::Layout(_))
+            && self.awaits_signal(capture)
+        {
+            return;
         }
         let has_worked = lock(&self.stats).delivered > 0;
         let may_pass = error.cause == Cause::Gone
@@ -250,6 +264,8 @@ impl V4l2ColorSrc {
                 ("{error}. Waiting for the device to come back")
             );
             capture.before_outage = agreement;
+            // A mapped buffer keeps the node's number taken, and the device would come back under another.
+            self.obj().src_pad().peer_query(&mut gst::query::Drain::new());
         }
         (capture.outage, capture.ended) = (Some(Outage::Device { retried: Instant::now() }), None);
         self.close();
@@ -334,6 +350,14 @@ impl V4l2ColorSrc {
                 stream
             }
         };
+        // The frames that piled up during a pause are history.
+        let base_time = self.obj().base_time();
+        if std::mem::replace(&mut capture.base_time, base_time)
+            .is_some_and(|before| Some(before) != base_time)
+        {
+            stream.skip_backlog();
+            capture.is_continuous = false;
+        }
         let arrival = stream.next(waker, TICK)?;
         let (lost, duration) = (std::mem::take(&mut stream.lost), agreement.duration());
         lock(&self.stats).lost += lost;
@@ -349,7 +373,7 @@ impl V4l2ColorSrc {
                         ("{}: the device is back", session.device.path)
                     );
                 }
-                capture.before_outage = None;
+                (capture.before_outage, capture.signal.has_frames) = (None, true);
                 return Ok(Some(self.stamp(capture, buffer, info, duration, is_copied)));
             }
             Arrival::Dropped(reason) => {

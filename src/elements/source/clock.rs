@@ -38,7 +38,12 @@ impl Timestamps {
         let age = age_on(now.monotonic).or_else(|| age_on(now.realtime)).unwrap_or_default();
         let time = now.running_time.saturating_sub(gst::ClockTime::from_nseconds(age.as_nanos() as u64));
         self.last_stamp = stamp;
-        *self.last_time.insert(self.last_time.map_or(time, |last| time.max(last + gst::ClockTime::USECOND)))
+        // A flush or a new clock can set the running time back.
+        let time = match self.last_time.filter(|&last| last <= now.running_time + gst::ClockTime::MSECOND) {
+            Some(last) if time <= last => now.running_time.max(last + gst::ClockTime::NSECOND),
+            _ => time,
+        };
+        *self.last_time.insert(time)
     }
 }
 

@@ -184,6 +184,13 @@ impl ObjectImpl for V4l2ColorSrc {
                 let controls = structure.iter().flat_map(|structure| settings::named_controls(structure));
                 self.set_controls(controls.flatten().collect());
             }
+            "device"
+                if self.obj().current_state() == gst::State::Ready
+                    && self.obj().pending_state() == gst::State::VoidPending =>
+            {
+                // `start` tries again, and reports a failure.
+                let _ = self.open();
+            }
             "device" | "io-mode" | "timeout" | "reconnect" => {}
             _ => {
                 self.is_stale.store(true, Ordering::SeqCst);

@@ -183,12 +183,22 @@ impl Negotiation<'_> {
     }
 
     fn pixel_aspect(&self, format: &Format) -> Option<gst::Fraction> {
-        // A pixel of a lone field stands for two lines.
-        let lines = if matches!(format.field, Field::Top | Field::Bottom) { 2 } else { 1 };
-        let stated = || self.device.pixel_aspect().or((lines > 1).then_some((1, 1)));
-        self.settings.pixel_aspect_ratio().or_else(|| {
-            stated().map(|(width, height)| gst::Fraction::new(width as i32, (height * lines) as i32))
-        })
+        let is_lone_field = matches!(format.field, Field::Top | Field::Bottom);
+        let stated = || {
+            let (width, height) = self.device.pixel_aspect().or(is_lone_field.then_some((1, 1)))?;
+            let frame = offers::frame_size(format);
+            // A receiver's crop area is reliable. A sensor's may be that of another mode.
+            let area = self.device.crop_area().filter(|_| self.preference.source != Source::Camera);
+            let (columns, lines) = area.map_or((frame.width, frame.height), |area| (area.width, area.height));
+            let product = |factors: [u32; 3]| {
+                factors.into_iter().try_fold(1u64, |product, factor| product.checked_mul(factor.into()))
+            };
+            let delivered_lines = if is_lone_field { format.size.height } else { frame.height };
+            // `Rate` is the fraction that fits caps.
+            Rate::new(product([width, columns, delivered_lines])?, product([height, lines, frame.width])?)
+                .map(offers::fraction)
+        };
+        self.settings.pixel_aspect_ratio().or_else(stated)
     }
 
     fn conclude(

@@ -101,6 +101,15 @@ impl Stream {
         }
     }
 
+    /// Discards the frames that are ready, without counting them or the gap that follows.
+    pub fn skip_backlog(&mut self) {
+        // They are held until the end, or the driver could fill each again at once.
+        let ready = (0..self.capacity())
+            .map_while(|_| self.queue.dequeue().ok().filter(|frame| !matches!(frame, Dequeued::Nothing)));
+        drop(ready.collect::<Vec<_>>());
+        self.sequence = Sequence::default();
+    }
+
     /// Waits for at most about `patience`. An error is fatal to the stream.
     pub fn next(&mut self, waker: &Waker, patience: Duration) -> Result<Arrival, Error> {
         self.refill().or_else(|error| self.tolerate(error))?;

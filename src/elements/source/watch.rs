@@ -52,6 +52,8 @@ impl Silence {
 #[derive(Default)]
 pub struct SignalWatch {
     pub is_lost: bool,
+    /// Whether a frame has come since the last check.
+    pub has_frames: bool,
     checked: Option<Instant>,
 }
 
@@ -64,7 +66,9 @@ impl SignalWatch {
 
     /// Posts messages for a change, and tells whether the signal has just come back.
     pub fn check(&mut self, element: &gst::Element, device: &Device) -> bool {
-        let (is_present, path) = (device.has_signal(), &device.path);
+        let is_healthy = std::mem::take(&mut self.has_frames) && !self.is_lost;
+        let (is_present, path) =
+            (if is_healthy { device.reports_signal() } else { device.has_signal() }, &device.path);
         self.checked = Some(Instant::now());
         if std::mem::replace(&mut self.is_lost, !is_present) != is_present {
             return false;
@@ -74,7 +78,11 @@ impl SignalWatch {
         if is_present {
             gst::element_info!(element, gst::ResourceError::Read, ("{path}: signal found"));
         } else {
-            gst::element_warning!(element, gst::ResourceError::Read, ("{path}: signal lost; waiting for it"));
+            gst::element_warning!(
+                element,
+                gst::ResourceError::Read,
+                ("{path}: no usable signal; waiting for one")
+            );
         }
         is_present
     }

@@ -1,0 +1,150 @@
+//! Between packed 4:2:2 and planes, the commonest changes of layout: on bytes, and in one pass.
+
+use std::array::from_fn;
+
+use super::BLOCK;
+use super::layout::{Chroma, Layout, Shuffle};
+use super::loops::{RowJob, each_block};
+use super::read::{Row, fetch, piece};
+use super::stage::StagedRow;
+use super::write::{Target, bytes};
+use crate::convert::PixelFormat;
+use crate::convert::kernels::{IntegerSimd, Words};
+
+pub struct Unpack {
+    /// Makes eight bytes of luma, then four pairs of chroma in the output's order.
+    order: Shuffle,
+    /// Takes such pairs apart.
+    separate: Shuffle,
+}
+
+/// What becomes of a line's chroma.
+pub enum ChromaSink<'a> {
+    /// It waits for the next line's.
+    Held(&'a mut StagedRow),
+    /// With the held line to average it with, for 4:2:0.
+    Paired(Target<'a>, Option<&'a StagedRow>),
+    Planar([Target<'a>; 2], Option<&'a StagedRow>),
+}
+
+/// The other way.
+pub struct Pack {
+    /// Takes eight bytes of luma and four pairs of chroma in the input's order.
+    order: Shuffle,
+}
+
+/// The chroma of a line that is to be packed.
+#[derive(Clone, Copy)]
+pub enum ChromaRows<'a> {
+    Paired(Row<'a>),
+    Planar([Row<'a>; 2]),
+}
+
+/// For eight bytes of luma and then four of the pairs of `planes`, where each lies in `packed`.
+fn places(packed: &PixelFormat, planes: &PixelFormat) -> Option<[u8; 16]> {
+    let (Layout::Subsampled { luma: from, .. }, Layout::Subsampled { luma: to, chroma }) =
+        (Layout::of(packed)?, Layout::of(planes)?)
+    else {
+        return None;
+    };
+    let offset = |format: &PixelFormat, component: usize| {
+        format.fields[component].map_or(0, |field| field.shift / 8) as u8
+    };
+    let pair = if matches!(chroma, Chroma::Paired(_)) && offset(planes, 1) == 1 { [2, 1] } else { [1, 2] };
+    let place = |byte: u8| {
+        if byte < 8 {
+            2 * byte + offset(packed, 0)
+        } else {
+            (byte - 8) / 2 * 4 + offset(packed, pair[usize::from(byte % 2)])
+        }
+    };
+    (from.stride == 4 && from.depth.is_byte() && to.stride == 2).then(|| from_fn(|byte| place(byte as u8)))
+}
+
+impl Unpack {
+    /// For a conversion that changes no code, and whose chroma is the mean of its own lines.
+    pub fn new(input: &PixelFormat, output: &PixelFormat) -> Option<Self> {
+        let places = places(input, output)?;
+        Some(Self {
+            order: from_fn(|index| places[index % 16]),
+            separate: from_fn(|index| (index % 8 * 2 + index % 16 / 8) as u8),
+        })
+    }
+}
+
+impl Pack {
+    /// For a conversion that changes no code, and takes each line's chroma from one row.
+    pub fn new(input: &PixelFormat, output: &PixelFormat) -> Option<Self> {
+        let places = places(output, input)?;
+        Some(Self {
+            order: from_fn(|index| {
+                places.iter().take_while(|&&place| usize::from(place) != index % 16).count() as u8
+            }),
+        })
+    }
+}
+
+/// A half goes to the even code.
+#[inline(always)]
+fn mean<S: IntegerSimd>(simd: S, chroma: S::Words, held: Option<&StagedRow>, x: usize) -> S::Words {
+    let Some(held) = held else { return chroma };
+    let other = held.load(simd, x);
+    let rounded_up = chroma.average_bytes(other);
+    rounded_up ^ ((chroma ^ other) & rounded_up & simd.splat_word(0x0101))
+}
+
+impl<S: IntegerSimd> RowJob<'_, S> {
+    pub fn pack(self, pack: &Pack, luma: Row<'_>, chroma: ChromaRows<'_>, mut target: Target<'_>) {
+        let simd = self.simd;
+        simd.vectorize(
+            #[inline(always)]
+            move || {
+                let order = simd.load_words(&pack.order);
+                each_block!(self, |x| {
+                    let pairs = match chroma {
+                        ChromaRows::Paired(row) => simd.load_words(fetch(simd, row, x)),
+                        ChromaRows::Planar([cb, cr]) => {
+                            simd.load_widened(fetch(simd, cb, x / 2))
+                                | simd.load_widened(fetch(simd, cr, x / 2)).shift_left(8)
+                        }
+                    };
+                    let [first, second] = simd.load_words(fetch(simd, luma, x)).zip::<8>(pairs);
+                    target.put(simd, 2 * x, [first.shuffle(order), second.shuffle(order)]);
+                });
+            },
+        );
+    }
+
+    pub fn unpack(self, unpack: &Unpack, row: Row<'_>, mut luma: Target<'_>, sink: ChromaSink<'_>) {
+        let simd = self.simd;
+        macro_rules! each_chroma {
+            (|$x:ident, $chroma:ident| $body:expr) => {
+                simd.vectorize(
+                    #[inline(always)]
+                    move || {
+                        let order = simd.load_words(&unpack.order);
+                        each_block!(self, |$x| {
+                            let block: &[u8; 2 * BLOCK] = fetch(simd, row, 2 * $x);
+                            let [samples, $chroma] = piece(simd, block, 0)
+                                .shuffle(order)
+                                .zip::<8>(piece(simd, block, 1).shuffle(order));
+                            luma.put(simd, $x, [samples]);
+                            $body;
+                        });
+                    },
+                )
+            };
+        }
+        match sink {
+            ChromaSink::Held(held) => each_chroma!(|x, chroma| held.store(x, chroma)),
+            ChromaSink::Paired(mut target, held) => {
+                each_chroma!(|x, chroma| target.put(simd, x, [mean(simd, chroma, held, x)]))
+            }
+            ChromaSink::Planar([cb, cr], held) => each_chroma!(|x, chroma| {
+                let halves =
+                    mean(simd, chroma, held, x).shuffle(simd.load_words(&unpack.separate)).swap_middle();
+                simd.put_halves(halves, [bytes(cb.bytes, x / 2), bytes(cr.bytes, x / 2)], cb.caching)
+            }),
+        }
+    }
+}
