@@ -27,9 +27,11 @@ pub enum Quantization {
 }
 
 /// How many codes a turn of the hue circle has.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub enum HsvEncoding {
     Hue180,
+    /// V4L2 names no default. This is what `vivid` delivers when it states none.
+    #[default]
     Hue256,
 }
 

@@ -18,10 +18,12 @@ const AUTHOR: &str = "The v4l2color developers";
 
 /// Everything has rank none, so that installing the plugin changes nobody's pipeline.
 pub(crate) fn register(plugin: &gst::Plugin) -> Result<(), glib::BoolError> {
+    // The registry is to ask again whenever this variable changes.
+    plugin.add_dependency(&[provider::RANK_VARIABLE], &[], &[], gst::PluginDependencyFlags::empty());
     let (plugin, rank) = (Some(plugin), gst::Rank::NONE);
     gst::Element::register(plugin, source::NAME, rank, source::V4l2ColorSrc::static_type())?;
     gst::Element::register(plugin, "v4l2colorconvert", rank, convert::V4l2ColorConvert::static_type())?;
-    gst::DeviceProvider::register(plugin, "v4l2colordeviceprovider", rank, provider::Provider::static_type())
+    gst::DeviceProvider::register(plugin, provider::NAME, provider::rank(), provider::Provider::static_type())
 }
 
 /// A panic has already failed its element, which must still be able to shut down.

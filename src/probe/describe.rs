@@ -30,7 +30,7 @@ fn rows(format: &Format, signal: Signal, csc: CscSupport) -> impl Iterator<Item 
     let mut resolved = format.colorimetry(signal).field_names(row.family);
     resolved[0].1 = color.colorspace.unwrap_or(signal.default_colorspace()).name();
     if row.is_hsv() {
-        resolved[2] = ("hsv-enc", format.hsv_encoding.unwrap_or(HsvEncoding::Hue180).name());
+        resolved[2] = ("hsv-enc", format.hsv_encoding.unwrap_or_default().name());
     }
     let reported = [
         color.colorspace.map(Colorspace::name),

@@ -63,6 +63,13 @@ pub struct Margins {
     pub bottom: u32,
 }
 
+/// Behind a media controller the timings and the standard are read-only, and somebody else sets them.
+fn unless_read_only(result: Result<(), Error>) -> Result<(), Error> {
+    result.or_else(|error| {
+        if matches!(error.errno(), Some(Errno::NOTTY | Errno::PERM)) { Ok(()) } else { Err(error) }
+    })
+}
+
 impl Device {
     pub fn input(&self) -> Option<u32> {
         let mut index = 0;
@@ -122,26 +129,22 @@ impl Device {
 
     /// Sets the input to the timings or the standard that it detects. Not while streaming.
     pub fn follow_signal(&self) -> Result<(), Error> {
-        let source = self.source();
-        let result = if let Ok(mut detected) = self.timings(|timings| Ioctl::QueryTimings(timings)) {
-            // Setting them resets the format, so a clock that only measures differently does not count.
-            let essence = |t: sys::BtTimings| (t.width, t.height, t.interlaced, Source::Digital(t).rate());
-            match source {
-                Source::Digital(current) if essence(current) == essence(detected.bt) => Ok(()),
-                _ => self.call(Ioctl::SetTimings(&mut detected)),
-            }
-        } else if let Source::Analogue(current) = source {
-            let detected = self.standard(|standard| Ioctl::QueryStandard(standard));
-            detected
-                .filter(|detected| detected & current == 0)
-                .map_or(Ok(()), |detected| self.set_standard(detected))
-        } else {
-            Ok(())
-        };
-        // Behind a media controller these are read-only, and somebody else sets them.
-        result.or_else(|error| {
-            if matches!(error.errno(), Some(Errno::NOTTY | Errno::PERM)) { Ok(()) } else { Err(error) }
-        })
+        self.follow_timings()?;
+        let Source::Analogue(current) = self.source() else { return Ok(()) };
+        let detected = self
+            .standard(|standard| Ioctl::QueryStandard(standard))
+            .filter(|detected| detected & current == 0);
+        detected.map_or(Ok(()), |detected| unless_read_only(self.set_standard(detected)))
+    }
+
+    pub fn follow_timings(&self) -> Result<(), Error> {
+        let Ok(mut detected) = self.timings(|timings| Ioctl::QueryTimings(timings)) else { return Ok(()) };
+        // Setting them resets the format, so a clock that only measures differently does not count.
+        let essence = |t: sys::BtTimings| (t.width, t.height, t.interlaced, Source::Digital(t).rate());
+        match self.source() {
+            Source::Digital(current) if essence(current) == essence(detected.bt) => Ok(()),
+            _ => unless_read_only(self.call(Ioctl::SetTimings(&mut detected))),
+        }
     }
 
     /// The input's status alone, which is safe to ask for at any time.

@@ -102,7 +102,8 @@ impl Repacker {
                 Recipe::Samples { bits, .. } => vec![widening(bits, 16, levels(0))],
                 _ => Vec::new(),
             };
-            let hue_turn = if format.hsv_encoding == Some(HsvEncoding::Hue256) { 256 } else { 180 };
+            let hue_turn =
+                if format.hsv_encoding.unwrap_or_default() == HsvEncoding::Hue256 { 256 } else { 180 };
             Step { recipe, source, rows, tables, hue_turn }
         };
         let copies =

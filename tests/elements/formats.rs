@@ -188,8 +188,9 @@ fn hsv_becomes_rgb_by_its_encoding() {
             .pull()
             .bytes()
     };
-    assert_eq!(hsv(None), [255, 0, 0, 0, 255, 0, 53, 0, 200, 99, 99, 99]);
-    assert_eq!(hsv(Some(HsvEncoding::Hue256)), [255, 0, 0, 151, 255, 0, 0, 200, 200, 99, 99, 99]);
+    assert_eq!(hsv(Some(HsvEncoding::Hue180)), [255, 0, 0, 0, 255, 0, 53, 0, 200, 99, 99, 99]);
+    assert_eq!(hsv(None), hsv(Some(HsvEncoding::Hue256)));
+    assert_eq!(hsv(None), [255, 0, 0, 151, 255, 0, 0, 200, 200, 99, 99, 99]);
 }
 
 #[test]

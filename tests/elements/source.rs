@@ -70,15 +70,15 @@ fn set_csc_is_sent_only_when_needed_and_only_for_flagged_fields() {
         (ALL, "", "2:4:7:1", None),
         (ALL, "! video/x-raw,colorimetry={bt709,2:4:7:1}", "2:4:7:1", None),
         (ALL, "! v4l2colorconvert ! video/x-raw,format=YUY2,colorimetry=bt709", "bt709", None),
-        (ALL, "! video/x-raw,colorimetry=bt709", "bt709", Some([0, 1, 2, 0])),
+        (ALL, "! video/x-raw,colorimetry=bt709", "bt709", Some([8, 1, 2, 0])),
         (ALL, "colorspace=bt2020", "bt2020-10", Some([10, 1, 6, 2])),
-        (ALL, "colorspace=bt2020 ! video/x-raw,colorimetry=1:4:7:1", "1:4:7:1", Some([0, 0, 0, 1])),
+        (ALL, "colorspace=bt2020 ! video/x-raw,colorimetry=1:4:7:1", "1:4:7:1", Some([8, 0, 0, 1])),
         (ALL, "xfer-func=hlg", "2:4:7:1", None),
-        (sys::FMT_FLAG_CSC_YCBCR_ENC, "colorspace=rec709", "2:3:7:1", Some([0, 0, 2, 0])),
+        (sys::FMT_FLAG_CSC_YCBCR_ENC, "colorspace=rec709", "2:3:7:1", Some([8, 0, 2, 0])),
         (sys::FMT_FLAG_CSC_COLORSPACE, "! video/x-raw,colorimetry=bt709", "bt709", Some([3, 0, 0, 0])),
         (0, "colorspace=rec709", "2:4:7:1", None),
         (ALL, "assume-quantization=full-range", "1:4:7:1", None),
-        (ALL, "assume-quantization=lim-range quantization=full-range", "1:4:7:1", Some([0, 0, 0, 1])),
+        (ALL, "assume-quantization=lim-range quantization=full-range", "1:4:7:1", Some([8, 0, 0, 1])),
     ];
     for (flags, rest, colorimetry, expected) in cases {
         let sent = Arc::new(Mutex::new(None));

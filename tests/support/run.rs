@@ -204,6 +204,8 @@ impl Run {
 impl Drop for Run {
     fn drop(&mut self) {
         self.stop();
+        // Messages keep the pipeline alive, and its bus keeps them.
+        self.messages.lock().unwrap().clear();
     }
 }
 

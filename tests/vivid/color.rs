@@ -5,12 +5,12 @@ use gstv4l2color::color::Colorspace;
 use gstv4l2color::color::{
     Colorimetry, Encoding as E, Family, Primaries as P, Range, ToneMap, Transfer as T,
 };
-use gstv4l2color::convert::Scan;
+use gstv4l2color::convert::{Conversion, Scan};
 use gstv4l2color::elements::label::Label;
 
 use crate::support::picture::Picture;
 use crate::support::reference::{self, Errors};
-use crate::support::run::{SampleExt, Scratch, bar_error, output_of};
+use crate::support::run::{BARS, SampleExt, Scratch, bar_error, output_of};
 use crate::support::*;
 use crate::*;
 
@@ -58,8 +58,7 @@ fn settings() -> Vec<[usize; 4]> {
 }
 
 fn sweep(node: &str, fourcc: &str) {
-    show_bars(node, 3);
-    let mut distances = Vec::new();
+    show_bars(node, HDMI);
     for setting @ [colorspace, transfer, encoding, range] in settings() {
         v4l2_ctl(
             node,
@@ -68,7 +67,7 @@ fn sweep(node: &str, fourcc: &str) {
             ),
         );
         let run = Run::new(&format!(
-            "v4l2colorsrc device={node} pixelformat={fourcc} num-buffers=1 ! video/x-raw,width=128,height=16 ! identity ! {TO_SRGB}"
+            "v4l2colorsrc device={node} pixelformat={fourcc} num-buffers=1 ! video/x-raw,width=160,height=120 ! identity ! {TO_SRGB}"
         ));
         let (sender, captured) = std::sync::mpsc::channel();
         run.element("identity").static_pad("src").unwrap().add_probe(
@@ -80,6 +79,10 @@ fn sweep(node: &str, fourcc: &str) {
             },
         );
         let (output, (input, caps)) = (run.playing().pull().picture(), captured.recv().unwrap());
+        // The bars are upright, so some lines are as good as all, and the reference is slow.
+        let [input, output] = [input, output].map(|whole| {
+            Picture::from_fn(whole.format, 160, 8, |component, x, y, _| whole.components[component].at(x, y))
+        });
 
         let expected = meaning(setting, input.format.family);
         assert_eq!(
@@ -88,25 +91,28 @@ fn sweep(node: &str, fourcc: &str) {
             "{setting:?}"
         );
         let mut conversion =
-            undithered(side(input.format.name, expected), plain_side("RGB", Colorspace::Srgb), 128, 16);
+            undithered(side(input.format.name, expected), plain_side("RGB", Colorspace::Srgb), 160, 8);
         (conversion.options.light.tone_map, conversion.options.light.sdr_white) = (ToneMap::Clip, 100.0);
         let exact = reference::convert(&conversion, &input, Scan::Progressive);
         assert!(Errors::against(&conversion, &exact, &output).worst <= 1.0, "{fourcc} {setting:?}");
-        distances.push((
-            bar_error(&Picture::from_fn(output.format, 128, 16, |component, x, y, _| {
-                exact[component].at(x, y).round() as u32
-            })),
-            setting,
-        ));
+
+        // The reference in turn is held to the driver, which knows the bars in every colorimetry.
+        let bars = Picture::from_fn(output.format, 160, 8, |component, x, _, _| BARS[x / 20][component]);
+        let encoded = reference::convert(
+            &Conversion { input: conversion.output, output: conversion.input, ..conversion },
+            &bars,
+            Scan::Progressive,
+        );
+        for (component, bar) in (0..3).flat_map(|component| (0..8).map(move |bar| (component, bar))) {
+            let x = (20 * bar + 10) / input.format.subsampling_of(component)[0];
+            let distance = encoded[component].at(x, 0) - f64::from(input.components[component].at(x, 0));
+            // The driver truncates R'G'B' to 8 bits, and Y'CbCr again; that costs chroma half a code either way.
+            assert!(
+                (-1.0..2.0).contains(&distance),
+                "{fourcc} {setting:?}: bar {bar}, component {component} is {distance} off"
+            );
+        }
     }
-    // The driver truncates to 8 bits, which in a wide gamut or in linear light is many codes of sRGB.
-    distances.sort();
-    let (median, worst) = (distances[distances.len() / 2].0, distances[distances.len() - 1]);
-    eprintln!(
-        "{fourcc}: {} settings; the reference is {median} from the bars at the median, {worst:?} at worst",
-        distances.len()
-    );
-    assert!(median <= 4 && worst.0 <= 15, "{:?}", &distances[distances.len() - 10..]);
 }
 
 on_vivid! {

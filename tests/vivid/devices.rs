@@ -37,9 +37,9 @@ on_vivid! {
     fn the_monitor_shows_the_devices_once_the_provider_is_ranked_up() {
         let scratch = Scratch::new();
         let monitor = |rank: &str| output_of(scratch.command("gst-device-monitor-1.0").env("GST_PLUGIN_FEATURE_RANK", rank).arg("Video/Source"));
-        assert!(!monitor("v4l2deviceprovider:none").contains("v4l2colorsrc"));
-        let listing = monitor("v4l2deviceprovider:none,v4l2colordeviceprovider:primary");
-        assert_eq!(listing.matches("Device found").count(), 2);
+        assert!(!monitor("").contains("v4l2colorsrc"));
+        let listing = monitor("v4l2colordeviceprovider:primary");
+        assert_eq!(listing.matches("gst-launch-1.0 v4l2colorsrc").count(), 2);
         assert!(listing.contains("v4l2colorsrc device=/dev/video1") && listing.contains("2:4:7:1"), "{listing}");
     }
 
@@ -85,7 +85,7 @@ on_vivid! {
     }
 
     fn the_probe_catches_a_real_driver_that_mislabels() {
-        v4l2_ctl(NODES[1], "-i 3 -v width=192,height=48,pixelformat=RGB3 -c test_pattern=1,osd_text_mode=2,colorspace=2");
+        v4l2_ctl(NODES[1], "-i 3 -v width=320,height=180,pixelformat=RGB3 -c test_pattern=1,osd_text_mode=2,colorspace=2");
         let before = v4l2_ctl(NODES[1], "-V");
         assert_eq!(probe(&[NODES[1], "--check"])["check"]["verdict"], "agrees");
         v4l2_ctl(NODES[1], "-c limited_rgb_range_16_235=1,rx_rgb_quantization_range=2");

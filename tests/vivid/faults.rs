@@ -6,7 +6,7 @@ use crate::support::run::{SampleExt, bar_error};
 use crate::*;
 
 fn small(node: &str, properties: &str) -> Run {
-    show_bars(node, 3);
+    show_bars(node, HDMI);
     let run = start(node, &format!("{properties} ! video/x-raw,{SMALL}"));
     run.pull();
     run
@@ -15,7 +15,7 @@ fn small(node: &str, properties: &str) -> Run {
 on_vivid! {
     fn a_change_of_colorimetry_or_timings_renegotiates() {
         for node in NODES {
-            show_bars(node, 3);
+            show_bars(node, HDMI);
             v4l2_ctl(node, "-c dv_timings_signal_mode=4,dv_timings=0");
             let run = start(node, "");
             let held = run.pull();
@@ -27,7 +27,10 @@ on_vivid! {
                 assert_eq!(sample.bytes() != bytes, is_new, "a frame under the wrong caps");
                 is_new
             });
-            v4l2_ctl(node, "-c dv_timings=3");
+            // The driver detects these timings, but they are too slow for it.
+            v4l2_ctl(node, "-c dv_timings=1");
+            run.flow_until("the loss", || run.signal_changes() == [false]);
+            v4l2_ctl(node, "-c dv_timings=2");
             let changed = run.pull_until("the new size", |sample| sample.field("width") == "720");
             assert!(changed.bytes().len() == 720 * changed.field("height").parse::<usize>().unwrap() * 2 && held.bytes() == bytes);
         }
@@ -94,7 +97,7 @@ on_vivid! {
         let link = |node: &str| std::os::unix::fs::symlink(node, PATH).unwrap();
         std::fs::create_dir_all("/dev/v4l/by-id").unwrap();
         link(NODES[0]);
-        let run = start(PATH, &format!("reconnect=true input=3 extra-controls=c,test_pattern=2,osd_text_mode=2 ! video/x-raw,{SMALL} ! {TO_SRGB}"));
+        let run = start(PATH, &format!("reconnect=true input=3 extra-controls=c,test_pattern=2,osd_text_mode=2 ! video/x-raw,width=320,height=180 ! {TO_SRGB}"));
         run.pull();
         std::fs::remove_file(PATH).unwrap();
         let _ = Command::new("v4l2-ctl").args(["-c", "disconnect=1"]).output();

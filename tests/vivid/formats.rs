@@ -3,6 +3,7 @@
 use gst_video::VideoBufferFlags as Flags;
 use gst_video::prelude::*;
 
+use crate::support::picture::Picture;
 use crate::support::run::{BARS, SampleExt, bar_error, bars_at};
 use crate::*;
 
@@ -53,7 +54,7 @@ fn check_bayer(node: &str, fourcc: &str, description: &str) {
 }
 
 fn check_formats(node: &str, least: usize) {
-    show_bars(node, 3);
+    show_bars(node, HDMI);
     v4l2_ctl(node, "-c colorspace=2");
     let all = formats(node);
     assert!(all.len() >= least, "{}", all.len());
@@ -101,10 +102,14 @@ on_vivid! {
         check_formats(NODES[1], 90);
     }
 
-    fn hue_can_span_256_codes() {
+    fn hue_spans_the_range_that_is_asked_for() {
         show_bars(NODES[0], 0);
-        let picture = start(NODES[0], &format!("pixelformat=HSV3 hsv-enc=256 ! {TO_SRGB}")).pull().picture();
-        assert!(bar_error(&picture) <= 6 && v4l2_ctl(NODES[0], "-V").contains("Hue 0 - 255"));
+        for (turn, title) in [(256, "Hue 0-255"), (180, "Hue 0-179")] {
+            v4l2_ctl(NODES[0], if turn == 256 { "-c hsv_encoding=0" } else { "-c hsv_encoding=1" });
+            let picture = start(NODES[0], &format!("pixelformat=HSV3 hsv-enc={turn} ! {TO_SRGB}")).pull().picture();
+            let format = v4l2_ctl(NODES[0], "-V");
+            assert!(bar_error(&picture) <= 6 && format.contains(title), "{format}");
+        }
     }
 
     fn every_field_order() {
@@ -137,10 +142,12 @@ on_vivid! {
 
     fn sequential_fields_are_woven_into_the_interlaced_picture() {
         // Alternating horizontal lines tell the fields apart, and the square tells top from bottom.
-        v4l2_ctl(NODES[1], "-i 2 -c test_pattern=16,osd_text_mode=2,show_square=1");
+        v4l2_ctl(NODES[1], "-i 2 -c test_pattern=15,osd_text_mode=2,show_square=1");
+        // The first line carries the wide-screen signal, which changes.
+        let lines = |picture: &Picture| picture.components[0].values[2 * 192..].to_vec();
         for fourcc in ["YUYV", "NV12", "YM12"] {
-            let [woven, others @ ..] = ["interlaced", "seq-tb", "seq-bt"].map(|field| start(NODES[1], &format!("field={field} pixelformat={fourcc} ! video/x-raw,{SMALL}")).pull().picture());
-            assert!(woven.pixel(0, 0) != woven.pixel(0, 1) && others.iter().all(|other| *other == woven), "{fourcc}");
+            let [woven, others @ ..] = ["interlaced", "seq-tb", "seq-bt"].map(|field| start(NODES[1], &format!("field={field} pixelformat={fourcc} ! video/x-raw,width=192,height=576")).pull().picture());
+            assert!(woven.pixel(0, 2) != woven.pixel(0, 3) && others.iter().all(|other| lines(other) == lines(&woven)), "{fourcc}");
         }
     }
 
@@ -148,7 +155,7 @@ on_vivid! {
         let fields = |sample: gst::Sample| ["height", "framerate", "pixel-aspect-ratio", "field-order"].map(|name| sample.field(name));
         assert_eq!(fields(start(NODES[0], "input=2 norm=NTSC").pull()), ["480", "30000/1001", "10/11", "bottom-field-first"]);
         // The input now detects PAL.
-        v4l2_ctl(NODES[0], "-c standard_signal_mode=3,standard=3");
+        v4l2_ctl(NODES[0], "-c standard_signal_mode=4,standard=4");
         assert_eq!(fields(start(NODES[0], "").pull()), ["576", "25/1", "59/54", "top-field-first"]);
         assert_eq!(start(NODES[0], "! video/x-raw,width=640,height=480").pull().field("pixel-aspect-ratio"), "295/288");
         assert_eq!(fields(start(NODES[0], "input=3").pull()), ["720", "60/1", "1/1", ""]);

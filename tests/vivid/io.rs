@@ -28,7 +28,7 @@ fn origin(sample: &gst::Sample) -> String {
 on_vivid! {
     fn every_io_mode_streams_and_restarts() {
         for (node, mode) in NODES.into_iter().flat_map(|node| ["auto", "rw", "mmap", "userptr", "dmabuf"].map(|mode| (node, mode))) {
-            show_bars(node, 3);
+            show_bars(node, HDMI);
             let run = start(node, &format!("io-mode={mode} pixelformat=YUYV ! video/x-raw,{SMALL} ! {TO_SRGB}"));
             assert!((0..8).all(|_| bar_error(&run.pull().picture()) <= 4), "{node} {mode}");
             run.source().set_property("pixelformat", "NV12");
@@ -40,9 +40,9 @@ on_vivid! {
 
     fn frames_are_captured_into_downstreams_dmabufs() {
         for (node, output, format) in [(NODES[0], "/dev/video2", "YUY2"), (NODES[1], "/dev/video3", "YUY2")] {
-            show_bars(node, 3);
+            show_bars(node, HDMI);
             v4l2_ctl(output, "--set-output=1");
-            let run = Run::parse(&format!("v4l2colorsrc device={node} io-mode=dmabuf-import num-buffers=20 ! video/x-raw,format={format},{SMALL} ! v4l2sink device={output} io-mode=dmabuf sync=false"));
+            let run = Run::parse(&format!("v4l2colorsrc device={node} io-mode=dmabuf-import num-buffers=20 ! video/x-raw,format={format},colorimetry=bt601,{SMALL} ! v4l2sink device={output} io-mode=dmabuf sync=false"));
             let (sender, seen) = std::sync::mpsc::channel();
             run.source().static_pad("src").unwrap().add_probe(gst::PadProbeType::BUFFER, move |pad, info| {
                 let buffer = info.buffer().unwrap();
@@ -62,7 +62,7 @@ on_vivid! {
 
     fn buffers_go_uncopied_and_capture_goes_on_while_downstream_holds_them() {
         for (mode, file) in [("mmap", NODES[1]), ("dmabuf", "/dmabuf")] {
-            show_bars(NODES[1], 3);
+            show_bars(NODES[1], HDMI);
             let run = Run::new(&format!("v4l2colorsrc device={} io-mode={mode} pixelformat=NM12 ! video/x-raw,{SMALL} ! queue", NODES[1])).reading_meta(None).playing();
             let held: Vec<gst::Sample> = (0..60).map(|_| run.pull()).collect();
             assert!(origin(&held[0]).starts_with(file) && held[0].buffer().unwrap().n_memory() == 2, "{}", origin(&held[0]));
@@ -77,7 +77,7 @@ on_vivid! {
 
     fn strides_are_asked_for() {
         for (node, fourcc) in NODES.into_iter().zip(["YU12", "YM12"]) {
-            show_bars(node, 3);
+            show_bars(node, HDMI);
             let capture = |properties: &str, wishes: Option<gst::Structure>| {
                 let run = Run::new(&format!("v4l2colorsrc device={node} pixelformat={fourcc} {properties} ! video/x-raw,{SMALL}")).reading_meta(wishes).playing();
                 let sample = run.pull();
@@ -88,7 +88,7 @@ on_vivid! {
             assert_eq!(capture("bytesperline=320", None), (vec![320, 160, 160], picture.clone()));
             assert_eq!(capture("", Some("video-meta,padding-right=(uint)8,stride-align0=(uint)127".parse().unwrap())), (vec![256, 128, 128], picture.clone()));
             let repacked = start(node, &format!("pixelformat={fourcc} bytesperline=320 ! video/x-raw,{SMALL}")).pull();
-            assert_eq!((repacked.bytes().len(), repacked.picture()), (192 * 48 * 3 / 2, picture));
+            assert_eq!((repacked.bytes().len(), repacked.picture()), (192 * 144 * 3 / 2, picture));
         }
     }
 }

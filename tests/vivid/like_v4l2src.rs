@@ -3,7 +3,7 @@
 use gst::prelude::*;
 use gst_video::prelude::*;
 
-use crate::support::run::{SampleExt, bars_at};
+use crate::support::run::{SampleExt, Scratch, bars_at};
 use crate::*;
 
 on_vivid! {
@@ -20,9 +20,9 @@ on_vivid! {
             "! video/x-bayer,format=rggb,width=320",
             "! video/x-raw,width=320 ! decodebin",
         ];
+        let scratch = Scratch::new();
         for (rest, element) in pipelines.into_iter().flat_map(|rest| ["v4l2src", "v4l2colorsrc"].map(|element| (rest, element))) {
-            println!("{element} {rest}");
-            assert!(!Run::start(&format!("{element} {rest}")).pull().bytes().is_empty());
+            output_of(scratch.command("gst-launch-1.0").args(format!("{element} num-buffers=4 {rest} ! fakesink").split(' ')));
         }
     }
 
@@ -36,7 +36,7 @@ on_vivid! {
     }
 
     fn controls_are_set_by_property_and_by_interface() {
-        let run = start(NODES[0], "brightness=100 hue=-5 extra-controls=c,saturation=7,boolean=false,integer_64_bits=(int64)5000000000,string=abc");
+        let run = start(NODES[0], "brightness=100 hue=-5 extra-controls=\"c,saturation=7,boolean=false,integer_64_bits=(int64)5000000000,string=abc\"");
         run.pull();
         let source = run.source();
         source.set_property("contrast", 33);
@@ -72,11 +72,11 @@ on_vivid! {
 
     fn the_device_crops() {
         for node in NODES {
-            show_bars(node, 3);
-            let run = start(node, &format!("crop-left=160 crop-right=800 crop-top=300 crop-bottom=300 ! {TO_SRGB}"));
+            show_bars(node, HDMI);
+            let run = start(node, &format!("crop-left=80 crop-right=400 crop-top=180 crop-bottom=180 ! {TO_SRGB}"));
             let picture = run.pull().picture();
             let bars = bars_at(&picture, 10).map(|bar| bar.map(|code| code > 120));
-            assert_eq!((picture.width, picture.height, bars[1], bars[6]), (320, 120, [true, true, false], [false, true, true]));
+            assert_eq!((picture.width, picture.height, bars[1], bars[6]), (160, 120, [true, true, false], [false, true, true]));
         }
     }
 }

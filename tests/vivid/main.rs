@@ -29,10 +29,11 @@ use support::run::{Run, output_of};
 
 /// Single-planar and multi-planar.
 const NODES: [&str; 2] = ["/dev/video0", "/dev/video1"];
+const HDMI: u32 = 3;
 const TO_SRGB: &str =
     "v4l2colorconvert tone-map=clip sdr-white=100 dither=none ! video/x-raw,format=RGB,colorimetry=sRGB";
-/// Emulation is slow, and the TV and HDMI inputs scale.
-const SMALL: &str = "width=192,height=48";
+/// Emulation is slow, and the TV and HDMI inputs scale down to a quarter.
+const SMALL: &str = "width=192,height=144";
 
 fn plug(action: &str) {
     output_of(Command::new("vivid").arg(action));
@@ -46,6 +47,10 @@ fn v4l2_ctl(node: &str, arguments: &str) -> String {
 /// Selects an input, and shows the bars that mean the same in every colorimetry.
 fn show_bars(node: &str, input: u32) {
     v4l2_ctl(node, &format!("-i {input} -c test_pattern=2,osd_text_mode=2,alpha_component=255"));
+    if input == HDMI {
+        // 640x480.
+        v4l2_ctl(node, "--set-dv-bt-timings index=0");
+    }
 }
 
 fn start(node: &str, rest: &str) -> Run {

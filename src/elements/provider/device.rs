@@ -16,7 +16,7 @@ pub fn describe(path: &str) -> Option<gst::Device> {
     let device = v4l2::Device::open(path, &v4l2::open_driver).ok()?;
     let caps = offers::device_caps(&device, &ColorProperties::default(), Probing::Allowed).ok()?;
     let v4l2::Identity { driver, card, bus, capabilities } = &device.identity;
-    let properties = gst::Structure::builder("v4l2colordeviceprovider")
+    let properties = gst::Structure::builder(super::NAME)
         .field(PATH, path)
         .field("device.api", "v4l2")
         .field("v4l2.device.driver", driver)

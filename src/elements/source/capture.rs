@@ -225,10 +225,16 @@ impl V4l2ColorSrc {
         capture.agreement = Some(agreement);
     }
 
+    /// Tells whether the signal has just come back.
+    fn check_signal(&self, capture: &mut Capture, session: &Session) -> bool {
+        // An agreement is about to be streamed, so its timings must stay.
+        capture.signal.check(self.obj().upcast_ref(), &session.device, capture.agreement.is_some())
+    }
+
     /// Starts to wait for a signal, if there is none.
     fn awaits_signal(&self, capture: &mut Capture) -> bool {
         if let Some(session) = self.session() {
-            capture.signal.check(self.obj().upcast_ref(), &session.device);
+            self.check_signal(capture, &session);
             capture.outage = capture.signal.is_lost.then_some(Outage::Signal).or(capture.outage);
         }
         capture.signal.is_lost
@@ -314,7 +320,7 @@ impl V4l2ColorSrc {
                 self.open().is_ok()
             }
             (Some(session), outage) => {
-                if capture.signal.is_due() && capture.signal.check(self.obj().upcast_ref(), &session.device) {
+                if capture.signal.is_due() && self.check_signal(capture, &session) {
                     // Receivers need a restart after a break, and the signal may be another one.
                     capture.end_stream();
                 }
@@ -385,7 +391,7 @@ impl V4l2ColorSrc {
             Arrival::SourceChange => {
                 gst::info!(CAT, imp = self, "the source has changed");
                 capture.end_stream();
-                capture.signal.check(self.obj().upcast_ref(), &session.device);
+                self.check_signal(capture, &session);
                 // A signal needs a moment to settle, and a driver may raise the event at every start.
                 waker.sleep(TICK);
             }

@@ -1,6 +1,6 @@
 //! Settles the colorimetry of a format, with `SET_CSC` when the device's own will not do.
 
-use crate::color::{Colorimetry, DriverFields, Family, HsvEncoding, Range, Signal};
+use crate::color::{Colorimetry, Colorspace, DriverFields, Family, HsvEncoding, Range, Signal};
 use crate::elements::color_properties::ColorProperties;
 use crate::elements::label::{self, Label};
 use crate::v4l2::{CscSupport, Device, Error, Format};
@@ -10,6 +10,8 @@ use crate::v4l2::{CscSupport, Device, Error, Format};
 pub struct Colors {
     family: Family,
     signal: Signal,
+    /// The device's own.
+    colorspace: Colorspace,
     names_colorspace: bool,
     pub received: Colorimetry,
     pub assumed: Colorimetry,
@@ -46,6 +48,7 @@ impl Colors {
         Self {
             family,
             signal,
+            colorspace: format.color.colorspace.unwrap_or(signal.default_colorspace()),
             names_colorspace: request.colorspace.is_some(),
             received,
             assumed,
@@ -93,12 +96,14 @@ impl Colors {
             color.quantization.take_if(|_| !differs[2]);
         }
         let hsv_encoding = hue.filter(|_| support.encoding);
-        (color != DriverFields::default() || hsv_encoding.is_some()).then(|| Format {
-            color,
-            hsv_encoding,
-            set_csc: true,
-            ..plain.clone()
-        })
+        (color != DriverFields::default() || hsv_encoding.is_some())
+            .then(|| Format { hsv_encoding, ..self.with_csc(plain, color) })
+    }
+
+    fn with_csc(&self, plain: &Format, mut color: DriverFields) -> Format {
+        // The V4L2 core clears the other three fields of a request that names no colorspace.
+        color.colorspace.get_or_insert(self.colorspace);
+        Format { color, set_csc: true, ..plain.clone() }
     }
 
     /// Brings the device to a colorimetry that one of `labels` accepts, as near to the request as
@@ -120,8 +125,7 @@ impl Colors {
                 .min_by_key(|(_, label)| label.text.is_some() && !label.is_whole())
                 .map(|(index, _)| index)
         };
-        let hue =
-            hue.filter(|&hue| own.row().is_hsv() && own.hsv_encoding.unwrap_or(HsvEncoding::Hue180) != hue);
+        let hue = hue.filter(|&hue| own.row().is_hsv() && own.hsv_encoding.unwrap_or_default() != hue);
         let imposed = labels.iter().filter_map(|label| label.impose(self.requested, self.family));
         let mut targets: Vec<Colorimetry> =
             accepting(self.requested).map(|_| self.requested).into_iter().chain(imposed).collect();
@@ -143,11 +147,7 @@ impl Colors {
         if has_converted {
             // Some drivers keep a conversion until they are asked for another.
             let color = flagged_fields(DriverFields::stating(self.received, self.family), support);
-            request = Format {
-                color: DriverFields { colorspace: color.colorspace.and(own.color.colorspace), ..color },
-                set_csc: true,
-                ..request
-            };
+            request = self.with_csc(plain, DriverFields { colorspace: None, ..color });
             format = device.set_format(&request)?;
         }
         let delivered = self.meaning_of(&format);

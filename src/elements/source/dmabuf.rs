@@ -79,6 +79,8 @@ impl Importer {
             )))
         };
         let pool = allocation.pool.clone().ok_or_else(|| refuse("downstream offers no buffer pool"))?;
+        // A sink needs buffers of its own besides: one that shows a frame twice copies it.
+        let count = count + allocation.held_buffers.min(count) + 2;
         if !pool.is_active() {
             let mut config = pool.config();
             config.set_params(

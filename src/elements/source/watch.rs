@@ -4,7 +4,7 @@ use std::time::{Duration, Instant};
 
 use gst::prelude::*;
 
-use crate::v4l2::Device;
+use crate::v4l2::{Device, Errno};
 
 /// The time that one frame has been waited for.
 pub struct Silence {
@@ -65,10 +65,18 @@ impl SignalWatch {
     }
 
     /// Posts messages for a change, and tells whether the signal has just come back.
-    pub fn check(&mut self, element: &gst::Element, device: &Device) -> bool {
+    pub fn check(&mut self, element: &gst::Element, device: &Device, is_streaming: bool) -> bool {
         let is_healthy = std::mem::take(&mut self.has_frames) && !self.is_lost;
-        let (is_present, path) =
-            (if is_healthy { device.reports_signal() } else { device.has_signal() }, &device.path);
+        // Timings that the receiver detects, and then refuses, are no use either.
+        let is_refused = || {
+            !is_streaming
+                && device
+                    .follow_timings()
+                    .is_err_and(|error| matches!(error.errno(), Some(Errno::INVAL | Errno::RANGE)))
+        };
+        let is_present =
+            if is_healthy { device.reports_signal() } else { device.has_signal() && !is_refused() };
+        let path = &device.path;
         self.checked = Some(Instant::now());
         if std::mem::replace(&mut self.is_lost, !is_present) != is_present {
             return false;

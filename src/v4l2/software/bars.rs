@@ -77,7 +77,12 @@ impl Sensor for ColorBars {
             (request.size.width as usize, request.size.height as usize, planes_of(request.fourcc));
         let row_bytes = |&(pixels, _, bytes): &(usize, usize, &[usize])| width / pixels * bytes.len();
         let bytes: usize = planes.iter().map(|plane| row_bytes(plane) * height / plane.1).sum();
-        let mut color = if request.set_csc { request.color } else { DriverFields::default() };
+        // As in the V4L2 core, the other fields count only beside a colorspace.
+        let mut color = if request.set_csc && request.color.colorspace.is_some() {
+            request.color
+        } else {
+            DriverFields::default()
+        };
         color.colorspace.get_or_insert(Colorspace::Srgb);
         Format {
             fourcc: request.fourcc,
