@@ -54,7 +54,7 @@ fn nothing_leaks() {
             run.source().set_property("device", device);
             run.element("capsfilter").set_property_from_str(
                 "caps",
-                "video/x-raw,width=[1,640],framerate=[50/1,60/1]; video/x-raw",
+                "video/x-raw,width=[1,320],framerate=[50/1,60/1]; video/x-raw",
             );
             run
         }

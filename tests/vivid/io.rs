@@ -39,6 +39,12 @@ on_vivid! {
     }
 
     fn frames_are_captured_into_downstreams_dmabufs() {
+        // v4l2sink never frees a pool that it has lent out, and that would pin the driver.
+        const IS_CHILD: &str = "V4L2COLOR_IS_CHILD";
+        if std::env::var_os(IS_CHILD).is_none() {
+            let output = output_of(Command::new(std::env::current_exe().unwrap()).env(IS_CHILD, "1").args(["--ignored", "downstreams_dmabufs"]));
+            return assert!(output.contains("1 passed"), "{output}");
+        }
         for (node, output, format) in [(NODES[0], "/dev/video2", "YUY2"), (NODES[1], "/dev/video3", "YUY2")] {
             show_bars(node, HDMI);
             v4l2_ctl(output, "--set-output=1");
