@@ -27,16 +27,16 @@ on_vivid! {
     }
 
     fn with_no_constraint_the_current_format_stays() {
-        v4l2_ctl(NODES[1], "-v width=320,height=180,pixelformat=NV42 -p 25");
-        let sample = start(NODES[1], "").pull();
+        v4l2_ctl(NODES[0], "-v width=320,height=180,pixelformat=NV42 -p 25");
+        let sample = start(NODES[0], "").pull();
         assert_eq!(["format", "width", "framerate"].map(|name| sample.field(name)), ["NV24", "320", "25/1"]);
-        assert!(v4l2_ctl(NODES[1], "-V").contains("'NV42'"));
-        start(NODES[1], "! video/x-raw,format=NV24").pull();
-        assert!(v4l2_ctl(NODES[1], "-V").contains("'NV24'"), "a native format is preferred");
+        assert!(v4l2_ctl(NODES[0], "-V").contains("'NV42'"));
+        start(NODES[0], "! video/x-raw,format=NV24").pull();
+        assert!(v4l2_ctl(NODES[0], "-V").contains("'NV24'"), "a native format is preferred");
     }
 
     fn controls_are_set_by_property_and_by_interface() {
-        let run = start(NODES[0], "brightness=100 hue=-5 extra-controls=\"c,saturation=7,boolean=false,integer_64_bits=(int64)5000000000,string=abc\"");
+        let run = start(NODES[0], "brightness=100 hue=-5 extra-controls=\"c,saturation=7,boolean=false,integer_64_bits=(gint64)5000000000,string=abc\"");
         run.pull();
         let source = run.source();
         source.set_property("contrast", 33);
