@@ -4,11 +4,12 @@
 //! table gives light, which is mixed and tone mapped in floats, and a second table encodes it.
 //! That one has a segment for each octave, which suits curves that are steep at black.
 
+use super::BLOCK;
 use super::arithmetic::{Columns, Equation, Solvers, centred, mixing};
 use super::loops::{PixelSource, RowJob, each_block};
 use super::stage::StagedLine;
 use super::table::Table;
-use super::{BLOCK, MAX_DIMENSION};
+use crate::convert::MAX_DIMENSION;
 use crate::convert::kernels::{Floats, IntegerSimd, WORD_BIAS, Words};
 
 pub const TONE_TERMS: usize = 6;

@@ -1,0 +1,150 @@
+//! Chooses the kernels for a conversion, or declines it.
+
+use super::arithmetic::{self, Equation, Operands, RowChain};
+use super::layout::Layout;
+use super::packed::{Pack, Unpack};
+use super::stage::Siting;
+use super::{BLOCK, Plan, Shortcut, Work, light_plan};
+use crate::convert::kernels::Caching;
+use crate::convert::resample::{Grid, Resampling};
+use crate::convert::{ChromaResampler, Conversion, MAX_DIMENSION, MAX_PLANES, Scan};
+
+/// A frame of this size will have left the cache by the time that anybody reads it.
+const UNCACHED_FRAME_BYTES: usize = 5 << 19;
+
+impl Plan {
+    /// `None` for a conversion that this engine does not do.
+    pub fn new(conversion: &Conversion, scan: Scan) -> Option<Self> {
+        let Conversion { input, output, width, height, options } = *conversion;
+        let (from, to) = (Layout::of(input.format)?, Layout::of(output.format)?);
+        if !(BLOCK..=MAX_DIMENSION).contains(&width) || width % 2 != 0 || height > MAX_DIMENSION {
+            return None;
+        }
+        let (light, operands, matrix) = match conversion.affine() {
+            Some(matrix) => (None, Operands::of(&input), matrix),
+            None => light_plan::plan(conversion)
+                .map(|(light, operands, matrix)| (Some(light), operands, matrix))?,
+        };
+        let equation = |component: usize| Equation::new(conversion, operands, matrix, component);
+        let equations = [equation(0)?, equation(1)?, equation(2)?];
+        let is_unit = [0, 1, 2].map(|c| {
+            light.is_none() && !conversion.dithers() && arithmetic::is_unit(equations[c].factors, c)
+        });
+
+        let resampling =
+            |from: Grid, to: Grid| Resampling::new(from, to, options.chroma_resampler, height, scan);
+        let to_pixels = resampling(input.grid(1), Grid::full());
+        let to_chroma =
+            resampling(if light.is_some() { Grid::full() } else { input.grid(1) }, output.grid(1));
+        let lines_per_chroma_row = to_chroma.to.down.step;
+        let chains = |resampling: &Resampling, rows: usize| {
+            (0..rows).map(|row| RowChain::new(&resampling.taps(row))).collect::<Option<Vec<_>>>()
+        };
+        let chroma_rows = chains(&to_chroma, height.div_ceil(lines_per_chroma_row))?;
+        let is_subsampled = |layout: Layout| matches!(layout, Layout::Subsampled { .. });
+        let loses_depth = output.format.depth() < input.format.depth();
+        // The second would give flat areas a pattern, where ties alternate.
+        if light.is_none() && is_subsampled(from) && is_subsampled(to) && to_chroma.moves_across()
+            || loses_depth && matches!(to, Layout::Full(_)) && is_unit.contains(&true)
+        {
+            return None;
+        }
+
+        let work = |components, blends| {
+            if light.is_some() {
+                Work::Solved
+            } else {
+                Work::least(conversion, &equations, is_unit, components, blends)
+            }
+        };
+        let siting = |grid: Grid| if grid.across.is_cosited() { Siting::Left } else { Siting::Middle };
+        let is_own_mean = chroma_rows.iter().enumerate().all(|(row, chain)| {
+            chain.is_mean_of(row * lines_per_chroma_row..height.min((row + 1) * lines_per_chroma_row))
+        });
+        let is_to_byte_planes = matches!(to, Layout::Subsampled { luma, .. } if luma.stride == 2);
+        let shortcut = match from {
+            _ if light.is_some() => None,
+            Layout::Full(_) => (is_own_mean && is_to_byte_planes && siting(to_chroma.to) == Siting::Middle)
+                .then_some(Shortcut::Decimate),
+            _ if is_unit != [true; 3] => None,
+            _ if is_to_byte_planes => {
+                Unpack::new(input.format, output.format).filter(|_| is_own_mean).map(Shortcut::Unpack)
+            }
+            _ => Pack::new(input.format, output.format)
+                .filter(|_| chroma_rows.iter().all(|chain| chain.len() == 1))
+                .map(Shortcut::Pack),
+        };
+        let frame_bytes: usize = (0..MAX_PLANES)
+            .map(|plane| output.format.plane_shape(plane, width, height))
+            .map(|shape| shape.rows * shape.row_bytes)
+            .sum();
+        Some(Self {
+            width,
+            input: from,
+            output: to,
+            equations,
+            mixing: arithmetic::mixing_of(&equations),
+            depth: output.format.depth() as i32,
+            shortcut,
+            is_shuffle: is_unit == [true; 3],
+            luma: work(&[0], false),
+            chroma: work(&[1, 2], to_chroma.from.down != to_chroma.to.down),
+            to_pixels: (
+                chains(&to_pixels, height)?,
+                if options.chroma_resampler == ChromaResampler::Nearest {
+                    Siting::Ignored
+                } else {
+                    siting(to_pixels.from)
+                },
+            ),
+            to_chroma: (chroma_rows, siting(to_chroma.to)),
+            lines_per_chroma_row,
+            staged_lines: if light.is_some() || matches!(from, Layout::Full(_)) {
+                to_chroma.rows_spanned().next_power_of_two()
+            } else {
+                0
+            },
+            caching: if frame_bytes >= UNCACHED_FRAME_BYTES { Caching::BYPASS } else { Caching::KEEP },
+            light,
+        })
+    }
+}
+
+impl Work {
+    /// For `components` of an affine conversion. `blends` says whether their rows are resampled.
+    fn least(
+        conversion: &Conversion,
+        equations: &[Equation; 3],
+        is_unit: [bool; 3],
+        components: &[usize],
+        blends: bool,
+    ) -> Self {
+        let all = |test: &dyn Fn(usize) -> bool| components.iter().all(|&component| test(component));
+        let (from, to) = (conversion.input.format, conversion.output.format);
+        let loses_depth = to.depth() < from.depth();
+        let is_own = |c: usize| (0..3).all(|other| other == c || equations[c].factors[other] == 0);
+        let is_plain_plane = |c: usize| {
+            to.fields[c].is_some_and(|field| {
+                field.bits == 8 && to.fields_in(field.plane).all(|(other, _)| components.contains(&other))
+            })
+        };
+        match () {
+            () if all(&|c| {
+                to.fields[c].is_some_and(|field| conversion.copied_plane(field.plane).is_some())
+            }) =>
+            {
+                Self::Copied
+            }
+            () if all(&|c| is_unit[c]) && (blends || loses_depth) => Self::Rounded,
+            () if all(&|c| is_unit[c]) => Self::Moved,
+            () if all(&|c| is_own(c) && is_plain_plane(c) && from.fields[c] == to.fields[c])
+                && from.subsampling == to.subsampling
+                && !blends
+                && conversion.width >= 2 * BLOCK =>
+            {
+                Self::Scaled
+            }
+            () => Self::Solved,
+        }
+    }
+}

@@ -1,0 +1,128 @@
+//! Takes frames from the stream, stamps them, and reports the gaps.
+
+use std::time::Duration;
+
+use gst::subclass::prelude::*;
+use gst_base::prelude::*;
+
+use super::{Capture, Outage, TICK};
+use crate::elements::lock;
+use crate::elements::source::CAT;
+use crate::elements::source::clock::Now;
+use crate::elements::source::imp::V4l2ColorSrc;
+use crate::elements::source::stream::{Arrival, Stream};
+use crate::elements::source::watch::Silence;
+use crate::v4l2::{Error, FrameInfo, Transport, Waker};
+
+impl V4l2ColorSrc {
+    pub(super) fn step(
+        &self,
+        capture: &mut Capture,
+        waker: &Waker,
+        silence: &mut Silence,
+    ) -> Result<Option<gst::Buffer>, Error> {
+        let (Some(session), Some(agreement)) = (self.session(), &mut capture.agreement) else {
+            waker.sleep(if capture.has_failed { Duration::ZERO } else { TICK });
+            return Ok(None);
+        };
+        let stream = match &mut capture.stream {
+            Some(stream) => stream,
+            None => {
+                let transport =
+                    lock(&self.settings).io_mode.meaning().unwrap_or(Transport::best_for(&session.device));
+                let stream = capture.stream.insert(Stream::start(
+                    &session.device,
+                    agreement,
+                    &capture.allocation,
+                    transport,
+                )?);
+                lock(&self.latency).buffers = stream.capacity() as u32;
+                stream
+            }
+        };
+        // The frames that piled up during a pause are history.
+        let base_time = self.obj().base_time();
+        if std::mem::replace(&mut capture.base_time, base_time)
+            .is_some_and(|before| Some(before) != base_time)
+        {
+            stream.skip_backlog();
+            capture.is_continuous = false;
+        }
+        let arrival = stream.next(waker, TICK)?;
+        let (lost, duration) = (std::mem::take(&mut stream.lost), agreement.duration());
+        lock(&self.stats).lost += lost;
+        if lost > 0 {
+            self.report_gap(capture, duration);
+        }
+        match arrival {
+            Arrival::Buffer { buffer, info, is_copied } => {
+                if let Some(Outage::Device { .. }) = capture.outage.take() {
+                    gst::element_imp_info!(
+                        self,
+                        gst::ResourceError::Read,
+                        ("{}: the device is back", session.device.path)
+                    );
+                }
+                (capture.before_outage, capture.signal.has_frames) = (None, true);
+                return Ok(Some(self.stamp(capture, buffer, info, duration, is_copied)));
+            }
+            Arrival::Dropped(reason) => {
+                gst::warning!(CAT, imp = self, "dropping a frame: {reason}");
+                lock(&self.stats).dropped += 1;
+                silence.last_drop = Some(reason);
+                self.report_gap(capture, duration);
+            }
+            Arrival::SourceChange => {
+                gst::info!(CAT, imp = self, "the source has changed");
+                capture.end_stream();
+                self.check_signal(capture, &session);
+                // A signal needs a moment to settle, and a driver may raise the event at every start.
+                waker.sleep(TICK);
+            }
+            Arrival::Nothing => {}
+        }
+        Ok(None)
+    }
+
+    fn report_gap(&self, capture: &mut Capture, duration: Option<Duration>) {
+        use gst::format::Buffers;
+        capture.is_continuous = false;
+        let (element, stats) = (self.obj(), *lock(&self.stats));
+        let now = element.current_running_time();
+        let message = gst::message::Qos::builder(true)
+            .running_time(now)
+            .timestamp(now)
+            .duration(duration.and_then(|duration| gst::ClockTime::try_from(duration).ok()))
+            .stats(Buffers::from_u64(stats.delivered), Buffers::from_u64(stats.lost + stats.dropped))
+            .src(&*element);
+        let _ = element.post_message(message.build());
+    }
+
+    fn stamp(
+        &self,
+        capture: &mut Capture,
+        mut buffer: gst::Buffer,
+        info: FrameInfo,
+        duration: Option<Duration>,
+        is_copied: bool,
+    ) -> gst::Buffer {
+        let time = self
+            .obj()
+            .current_running_time()
+            .map(|now| capture.timestamps.capture_time(info.timestamp, Now::at(now)));
+        let offset = lock(&self.stats).count_delivery(is_copied);
+        let fields = buffer.make_mut();
+        fields.set_pts(time);
+        fields.set_duration(duration.and_then(|duration| gst::ClockTime::try_from(duration).ok()));
+        fields.set_offset(offset);
+        fields.set_offset_end(offset + 1);
+        if !std::mem::replace(&mut capture.is_continuous, true) {
+            fields.set_flags(gst::BufferFlags::DISCONT);
+        }
+        if let Some(time) = time {
+            // Fails only when a bound property has no value for that time.
+            let _ = self.obj().sync_values(time);
+        }
+        buffer
+    }
+}

@@ -1,0 +1,101 @@
+//! Waits out a lost signal or an unplugged device.
+
+use std::sync::atomic::Ordering;
+use std::time::{Duration, Instant};
+
+use gst::subclass::prelude::*;
+use gst_base::prelude::*;
+
+use super::Capture;
+use crate::elements::lock;
+use crate::elements::source::imp::{V4l2ColorSrc, error_message};
+use crate::elements::source::session::Session;
+use crate::v4l2::{Cause, Error, Waker};
+
+const RECONNECT_INTERVAL: Duration = Duration::from_millis(500);
+
+#[derive(Clone, Copy, PartialEq)]
+pub enum Outage {
+    /// The driver will not stream without a signal.
+    Signal,
+    Device {
+        retried: Instant,
+    },
+}
+
+impl V4l2ColorSrc {
+    /// Tells whether the signal has just come back.
+    pub(super) fn check_signal(&self, capture: &mut Capture, session: &Session) -> bool {
+        // An agreement is about to be streamed, so its timings must stay.
+        capture.signal.check(self.obj().upcast_ref(), &session.device, capture.agreement.is_some())
+    }
+
+    /// Starts to wait for a signal, if there is none.
+    pub(super) fn awaits_signal(&self, capture: &mut Capture) -> bool {
+        if let Some(session) = self.session() {
+            self.check_signal(capture, &session);
+            capture.outage = capture.signal.is_lost.then_some(Outage::Signal).or(capture.outage);
+        }
+        capture.signal.is_lost
+    }
+
+    /// Waits an error out where that makes sense, and posts it otherwise.
+    pub(super) fn recover(&self, capture: &mut Capture, mut error: Error) {
+        let agreement = capture.agreement.take();
+        capture.end_stream();
+        let session = self.session();
+        if session.as_ref().is_some_and(|session| session.device.is_gone()) {
+            error.cause = Cause::Gone;
+        } else if matches!(error.cause, Cause::Failed { .. } | Cause::Layout(_))
+            && self.awaits_signal(capture)
+        {
+            return;
+        }
+        let has_worked = lock(&self.stats).delivered > 0;
+        let may_pass = error.cause == Cause::Gone
+            || has_worked
+                && matches!(
+                    error.cause,
+                    Cause::Failed { .. } | Cause::Busy | Cause::Missing | Cause::Permission
+                );
+        if !(may_pass && lock(&self.settings).reconnect) {
+            capture.has_failed = true;
+            return self.post_error_message(error_message(&error));
+        }
+        if !matches!(capture.outage, Some(Outage::Device { .. })) {
+            gst::element_imp_warning!(
+                self,
+                gst::ResourceError::Read,
+                ("{error}. Waiting for the device to come back")
+            );
+            capture.before_outage = agreement;
+            // A mapped buffer keeps the node's number taken, and the device would come back under another.
+            self.obj().src_pad().peer_query(&mut gst::query::Drain::new());
+        }
+        (capture.outage, capture.ended) = (Some(Outage::Device { retried: Instant::now() }), None);
+        self.close();
+    }
+
+    /// Whether a negotiation is needed, and can be had. Looks for what an outage is waiting for.
+    pub(super) fn is_ready_to_negotiate(&self, waker: &Waker) -> bool {
+        let capture = &mut *lock(&self.capture);
+        let is_stale = self.is_stale.load(Ordering::SeqCst);
+        match (self.session(), capture.outage) {
+            _ if capture.has_failed => false,
+            (None, Some(Outage::Device { retried })) if retried.elapsed() < RECONNECT_INTERVAL => false,
+            (None, _) => {
+                capture.outage = Some(Outage::Device { retried: Instant::now() });
+                self.open().is_ok()
+            }
+            (Some(session), outage) => {
+                if capture.signal.is_due() && self.check_signal(capture, &session) {
+                    // Receivers need a restart after a break, and the signal may be another one.
+                    capture.end_stream();
+                }
+                let awaits_signal =
+                    outage == Some(Outage::Signal) && capture.signal.is_lost && !session.device.is_gone();
+                !waker.is_woken() && (is_stale || capture.agreement.is_none() && !awaits_signal)
+            }
+        }
+    }
+}

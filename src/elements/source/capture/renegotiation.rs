@@ -1,0 +1,177 @@
+//! Takes the device from one agreement to the next, and announces it.
+
+use std::sync::Arc;
+use std::sync::atomic::Ordering;
+use std::time::{Duration, Instant};
+
+use gst::subclass::prelude::*;
+use gst_base::prelude::*;
+
+use super::{Capture, TICK};
+use crate::color::InvalidField;
+use crate::elements::lock;
+use crate::elements::source::CAT;
+use crate::elements::source::agreement::Agreement;
+use crate::elements::source::candidates::Preference;
+use crate::elements::source::imp::V4l2ColorSrc;
+use crate::elements::source::negotiate::{Failure, Negotiation};
+use crate::elements::source::offers::{self, Probing};
+use crate::elements::source::session::Session;
+use crate::v4l2::{Cause, Error, Source, Transport};
+
+/// How long downstream gets to return the buffers that an old kernel cannot orphan.
+const RELEASE_PATIENCE: Duration = Duration::from_secs(2);
+
+impl V4l2ColorSrc {
+    /// A failure is posted, or waited out, and `next_buffer` acts on it.
+    pub(in crate::elements::source) fn negotiate_caps(&self) {
+        let downstream = self.obj().src_pad().peer_query_caps(None);
+        let capture = &mut *lock(&self.capture);
+        let is_stale = self.is_stale.swap(false, Ordering::SeqCst);
+        if !is_stale
+            && capture.agreement.as_ref().is_some_and(|agreement| downstream.can_intersect(&agreement.caps))
+        {
+            return;
+        }
+        capture.end_stream();
+        match self.agree(capture, &downstream) {
+            Ok(None) => {}
+            Ok(Some(agreement)) => self.publish(capture, agreement),
+            Err(Failure::Device(error)) => self.recover(capture, error),
+            // A pad that is shutting down answers with no caps at all.
+            Err(Failure::Refused(_)) if self.is_flushing() => {}
+            // Without a signal, a receiver has some other size or none.
+            Err(Failure::Refused(_))
+                if self
+                    .session()
+                    .is_some_and(|session| !matches!(session.device.source(), Source::Analogue(_)))
+                    && self.awaits_signal(capture) => {}
+            Err(Failure::Refused(reason)) => {
+                capture.has_failed = true;
+                let path = lock(&self.settings).device.clone();
+                gst::element_imp_error!(self, gst::CoreError::Negotiation, ("{path}: {reason}"));
+            }
+        }
+    }
+
+    fn is_flushing(&self) -> bool {
+        self.obj().src_pad().pad_flags().contains(gst::PadFlags::FLUSHING)
+    }
+
+    fn agree(&self, capture: &mut Capture, downstream: &gst::Caps) -> Result<Option<Agreement>, Failure> {
+        let Some(session) = self.session().filter(|_| !capture.has_failed) else { return Ok(None) };
+        let session = self.free_driver(capture, session)?;
+        let (device, settings) = (&session.device, lock(&self.settings).clone());
+        for complaint in settings.complaints() {
+            gst::element_imp_warning!(self, gst::ResourceError::Settings, ("{complaint}"));
+        }
+        session.set_probing(Probing::Forbidden);
+        // Events up to here are answered by this negotiation.
+        device.take_source_change();
+        if settings.input.is_some_and(|input| device.input() != Some(input))
+            || settings.norm.meaning().is_some()
+        {
+            self.warn(session.select_input(&settings));
+        }
+        if settings.norm.meaning().is_none() {
+            device.follow_signal()?;
+        }
+        let cropped = session.crop(settings.crop).unwrap_or_else(|error| {
+            self.warn(vec![error]);
+            None
+        });
+
+        let mut current = device.format().unwrap_or_default();
+        let (mut rate, source) = (device.rate(), device.source());
+        if let Some(Agreement { format, rate: old_rate, .. }) =
+            capture.before_outage.as_ref().filter(|_| source == Source::Camera)
+        {
+            (current, rate) = (current.request(format.fourcc, format.size, format.field), *old_rate);
+        }
+        let preference = Preference {
+            pixelformat: settings.pixelformat(),
+            field: settings.field.meaning(),
+            frame_size: cropped.unwrap_or(offers::frame_size(&current)),
+            current,
+            rate: rate.or(source.rate()),
+            source,
+        };
+        let announce = |caps: &gst::Caps| {
+            self.obj().emit_by_name::<()>("prepare-format", &[&device.descriptor().unwrap_or(-1), caps])
+        };
+        let agreement =
+            Negotiation { device, settings: &settings, preference, downstream, announce: &announce }.run();
+        session.forget_caps();
+        agreement.map(Some)
+    }
+
+    /// Gets the driver ready for another format after a stream has ended.
+    fn free_driver(&self, capture: &mut Capture, session: Arc<Session>) -> Result<Arc<Session>, Error> {
+        let device = &session.device;
+        match capture.ended.take() {
+            None => {}
+            // Only closing the device ends a capture by `read`.
+            Some(Transport::Read) => {
+                drop(session);
+                return self.open();
+            }
+            Some(_) => {
+                let is_held = || device.release_buffers().is_err_and(|error| error.cause == Cause::Busy);
+                let start = Instant::now();
+                if is_held() {
+                    self.obj().src_pad().peer_query(&mut gst::query::Drain::new());
+                }
+                while is_held() && !self.is_flushing() {
+                    if start.elapsed() > RELEASE_PATIENCE {
+                        let reason = "downstream keeps buffers of the old format, which this driver needs back; use io-mode=userptr";
+                        return Err(device.error(Cause::Unsupported(reason.to_owned())));
+                    }
+                    std::thread::sleep(TICK / 10);
+                }
+            }
+        }
+        Ok(session)
+    }
+
+    fn publish(&self, capture: &mut Capture, agreement: Agreement) {
+        let Agreement { format, caps, report, .. } = &agreement;
+        let (element, path) = (self.obj(), lock(&self.settings).device.clone());
+        gst::info!(CAT, imp = self, "capturing {format:?} as {caps}");
+        if !format.invalid.is_empty() && format.invalid != capture.junk {
+            let fields: Vec<String> = format.invalid.iter().map(InvalidField::to_string).collect();
+            gst::element_imp_warning!(
+                self,
+                gst::ResourceError::Settings,
+                (
+                    "{path}: the driver reports invalid values, which are taken as their defaults: {}",
+                    fields.join(", ")
+                )
+            );
+            capture.junk = format.invalid.clone();
+        }
+        if report.also_adjusted.contains(&"pixelformat") {
+            gst::element_imp_warning!(
+                self,
+                gst::ResourceError::Settings,
+                (
+                    "{path}: capturing {}, because the device or downstream does not take the requested pixelformat",
+                    format.fourcc
+                )
+            );
+        }
+        self.set_buffer_duration(agreement.duration());
+        if element.set_caps(caps).is_err() {
+            if !self.is_flushing() {
+                capture.has_failed = true;
+                gst::element_imp_error!(
+                    self,
+                    gst::CoreError::Negotiation,
+                    ("{path}: downstream refused {caps}")
+                );
+            }
+            return;
+        }
+        self.current_format.publish(&*element, report.structure(caps));
+        capture.agreement = Some(agreement);
+    }
+}
