@@ -39,7 +39,7 @@ macro_rules! values {
     };
 }
 
-// A value that V4L2 has keeps its number there; the others count from 256.
+// A value that V4L2 or `videoconvert` has keeps its number there; the others count from 256.
 
 values! {
     /// `colorspace` and `assume-colorspace`.
@@ -133,17 +133,17 @@ values! {
 values! {
     /// The converter's `chroma-resampler`.
     ChromaResampler "GstV4l2ColorChromaResampler" -> convert::ChromaResampler {
-        Linear = 0 "linear" "Interpolate, true to chroma-site" => convert::ChromaResampler::Linear,
-        Nearest = 1 "nearest" "Repeat going up, average going down" => convert::ChromaResampler::Nearest,
+        Linear = 1 "linear" "Interpolate, true to chroma-site" => convert::ChromaResampler::Linear,
+        Nearest = 0 "nearest" "Repeat going up, average going down" => convert::ChromaResampler::Nearest,
     }
 }
 
 values! {
     /// The converter's `dither`.
     Dither "GstV4l2ColorDither" -> convert::Dither {
-        Auto = 0 "auto" "Ordered, only when depth is lost" => convert::Dither::Auto,
-        None = 1 "none" "Round to the nearest code" => convert::Dither::None,
-        Bayer = 2 "bayer" "Ordered, always" => convert::Dither::Bayer,
+        Auto = 256 "auto" "Ordered, only when depth is lost" => convert::Dither::Auto,
+        None = 0 "none" "Round to the nearest code" => convert::Dither::None,
+        Bayer = 4 "bayer" "Ordered, always" => convert::Dither::Bayer,
     }
 }
 

@@ -341,3 +341,24 @@ fn encoders_get_the_right_tags_and_levels() {
     let decoded = Run::start(&format!("filesrc location={} ! jpegdec", jpeg.display())).pull().picture();
     assert_eq!([16, 624].map(|x| decoded.pixel(x, 440)[0]), [0, 255]);
 }
+
+#[test]
+fn values_that_videoconvert_has_keep_their_numbers() {
+    media::init();
+    let elements =
+        ["videoconvert", "v4l2colorconvert"].map(|name| gst::ElementFactory::make(name).build().unwrap());
+    let shared = [
+        ("dither", "none"),
+        ("dither", "bayer"),
+        ("chroma-resampler", "nearest"),
+        ("chroma-resampler", "linear"),
+    ];
+    for (property, nick) in shared {
+        let [theirs, ours] = elements.each_ref().map(|element| {
+            let class =
+                gst::glib::EnumClass::with_type(element.find_property(property).unwrap().value_type());
+            class.unwrap().value_by_nick(nick).unwrap().value()
+        });
+        assert_eq!(ours, theirs, "{property}={nick}");
+    }
+}
