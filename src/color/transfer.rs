@@ -107,11 +107,6 @@ impl Curve {
         Self::Power { exponent, offset: 0.0, toe: None }
     }
 
-    /// Whether xvYCC can continue the curve below 0 and above 1.
-    pub fn is_extensible(self) -> bool {
-        matches!(self, Self::Power { .. })
-    }
-
     /// Signal, 0 or more, to light.
     pub fn decode(self, signal: f64) -> f64 {
         match self {

@@ -55,8 +55,7 @@ impl Frames {
             device,
             &device.set_format(&current.request(other.fourcc, current.size, current.field))?,
         );
-        device.set_format(&current)?;
-        rate.and_then(|rate| device.set_rate(rate));
+        device.restore(&current, rate)?;
         frames
     }
 

@@ -49,8 +49,7 @@ fn rows(format: &Format, signal: Signal, csc: CscSupport) -> impl Iterator<Item 
 
 pub fn device(device: &Device) -> Result<(String, Value), Error> {
     let (format, signal, offers) = (device.format()?, device.source().signal(), device.catalog()?);
-    let csc =
-        offers.iter().find(|offer| offer.fourcc == format.fourcc).map(|offer| offer.csc).unwrap_or_default();
+    let csc = CscSupport::of(&offers, format.fourcc);
     let (caps, has_signal) = (label::caps_text(format.colorimetry(signal)), device.has_signal());
     let formats: Vec<String> = offers.iter().map(|offer| offer.fourcc.to_string()).collect();
 

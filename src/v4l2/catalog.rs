@@ -116,6 +116,13 @@ pub struct CscSupport {
     pub quantization: bool,
 }
 
+impl CscSupport {
+    /// None of them, for a format that the device does not list.
+    pub fn of(offers: &[Offer], fourcc: FourCc) -> Self {
+        offers.iter().find(|offer| offer.fourcc == fourcc).map(|offer| offer.csc).unwrap_or_default()
+    }
+}
+
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Offer {
     pub fourcc: FourCc,

@@ -21,11 +21,16 @@ pub fn open_driver(path: &str) -> Result<Arc<dyn Driver>, Errno> {
     })
 }
 
+/// The N of a file called `videoN`. Other names, such as udev's links, would list a device twice.
+pub fn node_number(file_name: &str) -> Option<u32> {
+    file_name.strip_prefix("video")?.parse().ok()
+}
+
 /// The paths that may be capture devices, in the order of their numbers.
 pub fn capture_nodes() -> Vec<String> {
     let entries = std::fs::read_dir("/dev").into_iter().flatten().flatten();
     let mut numbers: Vec<u32> =
-        entries.filter_map(|entry| entry.file_name().to_str()?.strip_prefix("video")?.parse().ok()).collect();
+        entries.filter_map(|entry| node_number(entry.file_name().to_str()?)).collect();
     numbers.sort_unstable();
     numbers.into_iter().map(|number| format!("/dev/video{number}")).collect()
 }
@@ -152,6 +157,15 @@ impl Device {
     /// The rate that the driver states, if it states one.
     pub fn rate(&self) -> Option<Rate> {
         Rate::of_interval(self.parameters()?.parm.timeperframe)
+    }
+
+    /// Goes back to an earlier format. Setting a format may reset the rate, so that comes second.
+    pub fn restore(&self, format: &Format, rate: Option<Rate>) -> Result<(), Error> {
+        self.set_format(format)?;
+        if let Some(rate) = rate {
+            self.set_rate(rate);
+        }
+        Ok(())
     }
 
     /// Asks for a rate where the driver takes one, and returns the rate that it has now.

@@ -20,7 +20,7 @@ mod table;
 
 pub use catalog::{CscSupport, Offer, Rate, Rates, Size, SizeOffer, Span};
 pub use controls::{Control, ControlId, ControlValue};
-pub use device::{Device, Identity, Opener, VIRTUAL_PATH, capture_nodes, open_driver};
+pub use device::{Device, Identity, Opener, VIRTUAL_PATH, capture_nodes, node_number, open_driver};
 pub use driver::{BufferCall, Driver, Errno, Ioctl, Readiness, Waker};
 pub use error::{Cause, Error};
 pub use format::{Field, Format, PlaneFormat};

@@ -47,6 +47,11 @@ on_vivid! {
         let provider = gst::DeviceProviderFactory::by_name("v4l2colordeviceprovider").unwrap();
         provider.start().unwrap();
         assert_eq!(provider.devices().len(), 2);
+        // A link of udev's is no further device.
+        std::os::unix::fs::symlink(NODES[0], "/dev/video-front").unwrap();
+        std::thread::sleep(std::time::Duration::from_millis(500));
+        assert_eq!(provider.devices().len(), 2);
+        std::fs::remove_file("/dev/video-front").unwrap();
         plug("unload");
         wait_until("no devices", || provider.devices().is_empty());
         plug("load");

@@ -43,10 +43,12 @@ impl Plan {
         let chroma_rows = chains(&to_chroma, height.div_ceil(lines_per_chroma_row))?;
         let is_subsampled = |layout: Layout| matches!(layout, Layout::Subsampled { .. });
         let loses_depth = output.format.depth() < input.format.depth();
-        // The second would give flat areas a pattern, where ties alternate.
-        if light.is_none() && is_subsampled(from) && is_subsampled(to) && to_chroma.moves_across()
-            || loses_depth && matches!(to, Layout::Full(_)) && is_unit.contains(&true)
-        {
+        // The kernels between subsampled formats resample down the frame, but not across it.
+        let moves_chroma =
+            light.is_none() && is_subsampled(from) && is_subsampled(to) && to_chroma.moves_across();
+        // Ties alternate, which would give flat areas a pattern.
+        let rounds_ties = loses_depth && matches!(to, Layout::Full(_)) && is_unit.contains(&true);
+        if moves_chroma || rounds_ties {
             return None;
         }
 

@@ -9,7 +9,7 @@ use std::time::Duration;
 use rustix::event::PollFlags;
 use rustix::fs::inotify::{self, CreateFlags, ReadFlags, WatchFlags};
 
-use crate::v4l2::Waker;
+use crate::v4l2::{Waker, node_number};
 
 /// Changes from the moment that this is made.
 pub struct Changes(OwnedFd);
@@ -48,7 +48,7 @@ impl Changes {
                 if let Some(name) = event
                     .file_name()
                     .and_then(|name| name.to_str().ok())
-                    .filter(|name| name.starts_with("video"))
+                    .filter(|name| node_number(name).is_some())
                 {
                     let change = if event.events().contains(ReadFlags::DELETE) {
                         Change::Vanished

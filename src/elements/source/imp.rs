@@ -56,7 +56,7 @@ pub(super) struct Latency {
     pub buffers: u32,
 }
 
-/// Every lock but `capture` is held only briefly, and never while the application is called.
+/// Only `capture` is locked while the application is called. The other locks here are held briefly.
 #[derive(Default)]
 pub struct V4l2ColorSrc {
     pub(super) settings: Mutex<Settings>,

@@ -7,10 +7,11 @@ use super::candidates::{Candidate, Preference, Wish};
 use super::csc::{Colors, Settled};
 use super::settings::Settings;
 use super::{mismatch, offers};
+use crate::convert::PixelFormat;
 use crate::elements::label::Label;
 use crate::elements::report::{Report, Stage};
 use crate::v4l2::{
-    Cause, Content, Device, Error, Field, Format, FormatRow, Layout, Offer, PlaneFormat, Rate, Source,
+    Cause, Content, CscSupport, Device, Error, Field, Format, Layout, Offer, PlaneFormat, Rate, Source,
 };
 
 /// The most formats that one negotiation sets. Each can take a USB camera a tenth of a second.
@@ -83,8 +84,7 @@ impl Negotiation<'_> {
             misses.push(miss);
         }
         if let Some(before) = before {
-            let _ = self.device.set_format(&before);
-            rate_before.and_then(|rate| self.device.set_rate(rate));
+            let _ = self.device.restore(&before, rate_before);
         }
         Err(self.explain(misses, &offers, &wishes))
     }
@@ -124,8 +124,7 @@ impl Negotiation<'_> {
             .flat_map(|&wish| wish.labels.iter().filter(takes_alpha).map(move |label| (wish, label)))
             .unzip();
 
-        let support =
-            offers.iter().find(|offer| offer.fourcc == own.fourcc).map(|offer| offer.csc).unwrap_or_default();
+        let support = CscSupport::of(offers, own.fourcc);
         let colors = Colors::of(&own, self.preference.source.signal(), &self.settings.color);
         let plain = Format { fourcc: own.fourcc, ..plain };
         let Some(settled) =
@@ -288,6 +287,6 @@ impl Negotiation<'_> {
 }
 
 fn is_premultiplied(format: &Format) -> bool {
-    let has_alpha = |row: FormatRow| matches!(row.content, Content::Video(name) if crate::convert::PixelFormat::named(name).is_some_and(|format| format.has_alpha()));
-    format.premultiplied && has_alpha(format.row())
+    let Content::Video(name) = format.row().content else { return false };
+    format.premultiplied && PixelFormat::named(name).is_some_and(PixelFormat::has_alpha)
 }
