@@ -3,7 +3,7 @@
 use std::array::from_fn;
 use std::ops::Range;
 
-use gst_video::{VideoFormatInfo, VideoMeta};
+use gst_video::{VideoFormatInfo, VideoInterlaceMode, VideoMeta};
 
 use crate::convert::{Coding, Conversion, Converter, MAX_PLANES, PixelFormat, Plane, PlaneMut, Scan};
 
@@ -40,16 +40,19 @@ impl FrameShape {
         self.info.size()
     }
 
-    pub fn scan(&self, buffer: &gst::BufferRef) -> Scan {
-        use gst_video::VideoInterlaceMode::{Interleaved, Mixed};
-        use gst_video::prelude::VideoBufferExt;
+    /// The scan of a buffer that has no flag to say otherwise.
+    pub fn usual_scan(&self) -> Scan {
         match self.info.interlace_mode() {
-            Interleaved => Scan::Interlaced,
-            Mixed if buffer.video_flags().contains(gst_video::VideoBufferFlags::INTERLACED) => {
-                Scan::Interlaced
-            }
+            VideoInterlaceMode::Interleaved => Scan::Interlaced,
             _ => Scan::Progressive,
         }
+    }
+
+    pub fn scan(&self, buffer: &gst::BufferRef) -> Scan {
+        use gst_video::prelude::VideoBufferExt;
+        let is_flagged = self.info.interlace_mode() == VideoInterlaceMode::Mixed
+            && buffer.video_flags().contains(gst_video::VideoBufferFlags::INTERLACED);
+        if is_flagged { Scan::Interlaced } else { self.usual_scan() }
     }
 
     pub fn locate(&self, buffer: &gst::BufferRef) -> Result<[Extent; MAX_PLANES], String> {

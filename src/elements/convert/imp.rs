@@ -15,7 +15,7 @@ use super::frames::{self, FrameShape};
 use super::settings::Settings;
 use super::{CAT, caps};
 use crate::color::Primaries;
-use crate::convert::{Conversion, Converter, Scan, Threads, Tier};
+use crate::convert::{Conversion, Converter, Threads, Tier};
 use crate::elements::report::{self, CurrentFormat};
 use crate::elements::{AUTHOR, filtered, lock};
 
@@ -163,14 +163,7 @@ impl V4l2ColorConvert {
         // Any new link downstream renegotiates, and mostly to the same result.
         let previous = lock(&self.state)
             .take_if(|state| *state.converter.conversion() == conversion && state.threads == threads);
-        let scan = if input
-            .structure(0)
-            .is_some_and(|fields| fields.get::<&str>("interlace-mode") == Ok("interleaved"))
-        {
-            Scan::Interlaced
-        } else {
-            Scan::Progressive
-        };
+        let scan = shapes[0].usual_scan();
         let converter =
             previous.map_or_else(|| Converter::new(conversion, scan, tier, threads), |state| state.converter);
         Ok(State { converter, threads, shapes })
