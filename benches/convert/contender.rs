@@ -1,5 +1,7 @@
 //! What is raced, and how.
 
+use std::cell::RefCell;
+use std::collections::VecDeque;
 use std::time::Instant;
 
 use gstv4l2color::convert::{Conversion, Side};
@@ -41,16 +43,37 @@ pub struct Ring {
 }
 
 impl Ring {
-    pub fn new(case: &Case, side: &Side, picture: Option<&Picture>) -> Self {
+    /// Frames of the case's picture. `side` is its input, or has the same samples in other places.
+    pub fn of_picture(case: &Case, side: &Side) -> Self {
+        thread_local! {
+            /// Packing a picture takes far longer than a race, and the sweep asks for each many times.
+            static PACKED: RefCell<VecDeque<(gst::Caps, gst::Buffer)>> = RefCell::default();
+        }
+        let caps = media::caps_of(side, case.conversion.width, case.conversion.height);
+        let packed = PACKED.with_borrow_mut(|known| {
+            let found = known.iter().find(|(other, _)| *other == caps).map(|(_, buffer)| buffer.clone());
+            found.unwrap_or_else(|| {
+                let buffer = media::buffer_of(&Picture { format: side.format, ..case.picture() }, &caps);
+                known.truncate(3);
+                known.push_front((caps.clone(), buffer.clone()));
+                buffer
+            })
+        });
+        Self::new(case, caps, &packed.map_readable().unwrap())
+    }
+
+    pub fn blank(case: &Case, side: &Side) -> Self {
         let caps = media::caps_of(side, case.conversion.width, case.conversion.height);
         let size = gst_video::VideoInfo::from_caps(&caps).unwrap().size();
-        let bytes = picture.map_or(vec![0; size], |picture| {
-            media::buffer_of(picture, &caps).map_readable().unwrap().to_vec()
-        });
+        Self::new(case, caps, &vec![0; size])
+    }
+
+    fn new(case: &Case, caps: gst::Caps, bytes: &[u8]) -> Self {
+        let size = bytes.len();
         let frame = |_| {
             let mut buffer = gst::Buffer::new();
             buffer.make_mut().append_memory(media::aligned_memory(size));
-            buffer.make_mut().copy_from_slice(0, &bytes).unwrap();
+            buffer.make_mut().copy_from_slice(0, bytes).unwrap();
             buffer
         };
         Self { caps, buffers: (0..case.frames(size)).map(frame).collect(), next: 0 }

@@ -23,8 +23,7 @@ impl Element {
         let Conversion { input, output, width, height, .. } = case.conversion;
         let element = gst::ElementFactory::make(element).build().unwrap();
         properties.iter().for_each(|(name, value)| element.set_property_from_str(name, value));
-        let (input, output_caps) =
-            (Ring::new(case, &input, Some(&case.picture())), media::caps_of(&output, width, height));
+        let (input, output_caps) = (Ring::of_picture(case, &input), media::caps_of(&output, width, height));
         let mut harness = gst_check::Harness::with_element(&element, Some("sink"), Some("src"));
         harness.set_caps(input.caps.clone(), output_caps.clone());
         let frames = case.frames(gst_video::VideoInfo::from_caps(&output_caps).unwrap().size());

@@ -34,8 +34,7 @@ struct Frames([Ring; 2]);
 
 impl Frames {
     fn new(case: &Case, [input, output]: [Side; 2]) -> Self {
-        let picture = Picture { format: input.format, ..case.picture() };
-        Self([Ring::new(case, &input, Some(&picture)), Ring::new(case, &output, None)])
+        Self([Ring::of_picture(case, &input), Ring::blank(case, &output)])
     }
 
     /// The address and stride of each plane of the next frames. System memory stays mapped.

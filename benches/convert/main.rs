@@ -11,14 +11,14 @@ mod cases;
 mod contender;
 mod element;
 mod libraries;
+mod sweep;
 
 use std::time::Instant;
 
 use cases::Case;
 use contender::{Contender, PlainCopy, race};
 use element::Element;
-use gstv4l2color::color::{Colorspace, Family};
-use gstv4l2color::convert::{ChromaResampler, Converter, FORMATS, Scan, Threads, Tier};
+use gstv4l2color::convert::{ChromaResampler, Converter, Scan, Threads, Tier};
 use libraries::{Libyuv, Swscale, Zimg};
 use support::picture;
 use support::reference::Errors;
@@ -47,7 +47,7 @@ fn main() {
         scaling(&filtered(cases::headline()));
     }
     if is_chosen("sweep") {
-        sweep(filter);
+        sweep::run(filter);
     }
 }
 
@@ -127,51 +127,4 @@ fn scaling(cases: &[Case]) {
             times[2] / 16.0 / times[0]
         );
     }
-}
-
-fn sweep(filter: &str) {
-    let pairs = FORMATS.iter().flat_map(|from| {
-        FORMATS.iter().filter(move |&to| to.is_writable() && to != from).map(move |to| (from, to))
-    });
-    let mut results: Vec<(String, f64, f64)> = Vec::new();
-    for (from, to) in pairs {
-        // Grey is full range, and `videoconvert` only converts a range together with a matrix.
-        let colorspace = if [from.family, to.family].contains(&Family::Grey) {
-            Colorspace::Jpeg
-        } else {
-            Colorspace::Rec709
-        };
-        let case = Case {
-            cache_bytes: 0,
-            ..Case::plain(from.name, colorspace, to.name, colorspace).resized(1920, 128)
-        };
-        if case.name.contains(filter) {
-            let times = race(
-                vec![
-                    Some(Box::new(Element::ours(&case, 1))),
-                    Element::stock(&case).map(|element| Box::new(element) as _),
-                ],
-                5,
-            );
-            let (ours, stock) = (times[0].unwrap(), times[1].unwrap());
-            results.push((case.name, ours * 1080.0 / 128.0, stock / ours));
-        }
-    }
-    let print = |title: &str, results: &[(String, f64, f64)]| {
-        println!("\n| {title} | Ours, scaled to 1080p | videoconvert / ours |\n|---|---|---|");
-        results
-            .iter()
-            .take(support::count_from("V4L2COLOR_BENCH_ROWS", 10) as usize)
-            .for_each(|(name, time, ratio)| println!("| {name} | {time:.2} | {ratio:.2}x |"));
-    };
-    results.sort_by(|a, b| b.1.total_cmp(&a.1));
-    print("Slowest pairs", &results);
-    results.sort_by(|a, b| a.2.total_cmp(&b.2));
-    print("Smallest leads", &results);
-    let slower = results.iter().filter(|result| result.2 < 1.0).count();
-    println!(
-        "\n{} pairs; {slower} slower than videoconvert; median lead {:.1}x.",
-        results.len(),
-        results[results.len() / 2].2
-    );
 }
