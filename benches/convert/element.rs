@@ -53,6 +53,11 @@ impl Element {
         Some(Self::new(case, "videoconvert", &properties))
     }
 
+    pub fn converted(&mut self, picture: &Picture) -> Picture {
+        let output = self.harness.push_and_pull(media::buffer_of(picture, &self.input.caps)).unwrap();
+        media::picture_of(&output, &self.output_caps)
+    }
+
     fn convert(&mut self) -> gst::Buffer {
         self.harness.push_and_pull(self.input.next().clone()).unwrap()
     }

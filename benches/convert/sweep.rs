@@ -4,16 +4,19 @@
 //! close then race again as the table's rows do.
 
 use gstv4l2color::color::{Colorspace, Family};
-use gstv4l2color::convert::{FORMATS, PixelFormat};
+use gstv4l2color::convert::{ChromaResampler, Conversion, FORMATS, PixelFormat, Scan};
 
 use crate::cases::Case;
 use crate::contender::race;
 use crate::element::Element;
-use crate::support::count_from;
+use crate::support::picture::Picture;
+use crate::support::{count_from, reference};
 
 const STRIP_LINES: usize = 128;
 /// A smaller lead on strips could turn into a loss on whole frames.
 const CLOSE_LEAD: f64 = 1.5;
+/// Marks the pairs in which `videoconvert` does less: it reads only some of the chroma.
+const SKIPS: &str = " (it skips chroma)";
 
 struct Outcome {
     case: Case,
@@ -40,11 +43,54 @@ fn case_of(from: &PixelFormat, to: &PixelFormat) -> Case {
     Case::plain(from.name, colorspace, to.name, colorspace)
 }
 
+/// Many of `videoconvert`'s fast paths repeat or average chroma whatever they are told. The same work
+/// for us is the resampler whose exact result lies nearer to what it makes of noise.
+fn with_the_same_work(mut case: Case) -> Case {
+    let Conversion { input, output, .. } = case.conversion;
+    if input.format.subsampling == output.format.subsampling {
+        return case;
+    }
+    let small = Case { cache_bytes: 0, ..case.resized(96, 16) };
+    let noise = Picture::random(input.format, 96, 16, &mut fastrand::Rng::with_seed(1));
+    let mut element = Element::stock(&small).unwrap();
+    let stock = element.converted(&noise);
+    let distance = |&resampler: &ChromaResampler| {
+        let mut conversion = small.conversion;
+        conversion.options.chroma_resampler = resampler;
+        let exact = reference::convert(&conversion, &noise, Scan::Progressive);
+        let samples = exact.iter().zip(&stock.components).flat_map(|(a, b)| a.values.iter().zip(&b.values));
+        samples.map(|(&exact, &code)| (exact - f64::from(code)).abs()).sum::<f64>() as u64
+    };
+    if skips_chroma(&mut element, &noise) {
+        case.name += SKIPS;
+    }
+    if distance(&ChromaResampler::Nearest) < distance(&ChromaResampler::Linear) {
+        case.conversion.options.chroma_resampler = ChromaResampler::Nearest;
+        case.name += " (`nearest`)";
+    }
+    case
+}
+
+/// Whether some chroma sample has no effect on the result.
+fn skips_chroma(element: &mut Element, picture: &Picture) -> bool {
+    let unchanged = element.converted(picture);
+    if [picture.format.family, unchanged.format.family] != [Family::Ycbcr; 2] {
+        return false;
+    }
+    (0..4).any(|phase| {
+        let mut changed = picture.clone();
+        let (cb, top_bit) = (&mut changed.components[1], 1 << (picture.format.depth() - 1));
+        let row = (4 + phase) % cb.height();
+        cb.values[row * cb.width + 8 + phase] ^= top_bit;
+        element.converted(&changed) == unchanged
+    })
+}
+
 pub fn run(filter: &str) {
     let pairs = FORMATS.iter().flat_map(|from| {
         FORMATS.iter().filter(move |&to| to.is_writable() && to != from).map(move |to| case_of(from, to))
     });
-    let cases: Vec<Case> = pairs.filter(|case| case.name.contains(filter)).collect();
+    let cases: Vec<Case> = pairs.filter(|case| case.name.contains(filter)).map(with_the_same_work).collect();
     let on_strip = |case: &Case| Outcome::of(Case { cache_bytes: 0, ..case.resized(1920, STRIP_LINES) }, 3);
     let mut strips: Vec<Outcome> = cases.iter().map(on_strip).collect();
     let close: Vec<Case> = cases
@@ -72,10 +118,13 @@ fn list_leads(frames: &str, mut outcomes: Vec<Outcome>) {
     outcomes.sort_by(|a, b| a.lead.total_cmp(&b.lead));
     let Some(median) = outcomes.get(outcomes.len() / 2) else { return };
     list(&format!("Smallest leads, {frames}"), &outcomes);
-    let slower = outcomes.iter().filter(|outcome| outcome.lead < 1.0).count();
+    let slower = outcomes.iter().filter(|outcome| outcome.lead < 1.0);
+    let (skipping, slower): (Vec<_>, Vec<_>) = slower.partition(|outcome| outcome.case.name.contains(SKIPS));
     println!(
-        "\n{} pairs {frames}; {slower} slower than videoconvert; median lead {:.1}x.",
+        "\n{} pairs {frames}; median lead {:.1}x. Slower than videoconvert: {} at the same work, {} where it skips chroma.",
         outcomes.len(),
-        median.lead
+        median.lead,
+        slower.len(),
+        skipping.len()
     );
 }

@@ -31,7 +31,7 @@ pub enum Coding {
     /// 32-bit words without their last byte.
     Triples,
     BigEndian16,
-    /// 16-bit samples of 10 bits, three to 32 bits.
+    /// The high 10 bits of 16-bit samples, three to 32 bits.
     V210,
     /// One byte that selects a 32-bit word from plane 1.
     Palette,
@@ -75,6 +75,11 @@ impl PixelFormat {
         self.subsampling != [1, 1]
     }
 
+    /// Whether bits that belong to no component are set, so that they pass for opaque alpha.
+    pub(super) fn pads_with_ones(&self) -> bool {
+        !self.is_subsampled() && self.depth() == 8
+    }
+
     /// Bits of the shallowest colour component.
     pub fn depth(&self) -> u32 {
         self.fields[..ALPHA].iter().flatten().map(|field| field.bits).min().unwrap_or(0)
@@ -88,6 +93,11 @@ impl PixelFormat {
     pub fn fields_in(&self, plane: usize) -> impl Iterator<Item = (usize, Field)> {
         let fields = self.fields.into_iter().enumerate();
         fields.filter_map(move |(component, field)| Some((component, field.filter(|f| f.plane == plane)?)))
+    }
+
+    /// Where the components of `plane` lie, whichever plane it is.
+    pub(super) fn layout_of(&self, plane: usize) -> impl Iterator<Item = (usize, Field)> {
+        self.fields_in(plane).map(|(component, field)| (component, Field { plane: 0, ..field }))
     }
 
     /// Picture lines to a row of `plane`.
@@ -233,7 +243,7 @@ pub static FORMATS: &[PixelFormat] = &[
     ycbcr("Y444_12LE", S444, planar([0, 1, 2], 12)),
     ycbcr("Y444_16LE", S444, planar([0, 1, 2], 16)),
     ycbcr("Y210", S422, packed_422(8, [6, 22, 54], 10)),
-    ycbcr("v210", S422, packed_422(8, [16, 0, 32], 10)).coded(Coding::V210),
+    ycbcr("v210", S422, packed_422(8, [22, 6, 38], 10)).coded(Coding::V210),
     ycbcr("Y410", S444, packed(4, [10, 0, 20], 10)).alpha(field(0, 4, 30, 2)),
     ycbcr("AYUV64", S444, packed(8, [16, 32, 48], 16)).alpha(field(0, 8, 0, 16)),
     rgb("BGRx", packed(4, [16, 8, 0], 8)),

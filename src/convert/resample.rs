@@ -90,6 +90,7 @@ pub struct Resampling {
     pub to: Grid,
     pub resampler: ChromaResampler,
     input_rows: usize,
+    output_rows: usize,
     by_field: bool,
 }
 
@@ -101,6 +102,7 @@ impl Resampling {
             to: to.for_resampler(resampler),
             resampler,
             input_rows,
+            output_rows: height.div_ceil(to.down.step),
             // A single row has to serve both fields.
             by_field: scan == Scan::Interlaced && input_rows > 1,
         }
@@ -131,14 +133,53 @@ impl Resampling {
             .map_or(0.0, |(_, weight)| weight)
     }
 
+    /// The first input column that an output column draws on, and how much of it is left out.
+    pub fn start_across(&self, output: usize) -> (isize, f32) {
+        let mut weights = self.weights(self.from.across, self.to.across, output);
+        let (first, weight) = weights.next().expect("a window is never empty");
+        (first, 1.0 - weight * (self.to.across.step / self.from.across.step).max(1) as f32)
+    }
+
+    fn repeats(&self, from: Axis, to: Axis) -> bool {
+        from == to || self.resampler == ChromaResampler::Nearest && from.step >= to.step
+    }
+
+    /// Whether each output row is made of one input row.
+    pub fn repeats_rows(&self) -> bool {
+        self.repeats(self.from.down, self.to.down)
+    }
+
+    /// How many input columns an output column is the plain mean of. `None` for other weights.
+    pub fn columns_averaged(&self) -> Option<usize> {
+        let (from, to) = (self.from.across, self.to.across);
+        if self.repeats(from, to) {
+            return Some(1);
+        }
+        (from.step < to.step && self.start_across(0) == (0, 0.0)).then_some(to.step / from.step)
+    }
+
+    /// Whether each output sample is one input sample.
+    pub fn only_repeats(&self) -> bool {
+        self.repeats_rows() && self.columns_averaged() == Some(1)
+    }
+
+    pub fn output_rows(&self) -> usize {
+        self.output_rows
+    }
+
     /// The input rows of an output row. Edge rows repeat.
+    #[inline]
     pub fn taps(&self, row: usize) -> Taps {
+        if self.from.down == self.to.down {
+            Taps { taps: [(row, 1.0); MAX_TAPS], count: 1 }
+        } else {
+            self.weigh_rows(row)
+        }
+    }
+
+    fn weigh_rows(&self, row: usize) -> Taps {
         let mut taps = Taps::default();
         let (mut from, mut to) = (self.from.down, self.to.down);
-        if from == to {
-            taps.add(row, 1.0);
-            return taps;
-        }
         let (fields, field) = if self.by_field { (2, row % 2) } else { (1, 0) };
         if self.by_field && self.resampler == ChromaResampler::Linear {
             (from, to) = (from.of_field(field), to.of_field(field));
@@ -152,8 +193,7 @@ impl Resampling {
 
     /// The taps of enough rows to show every pattern that occurs.
     pub fn sample_taps(&self) -> impl Iterator<Item = (usize, Taps)> {
-        let output_rows = (self.input_rows * self.from.down.step).div_ceil(self.to.down.step);
-        (0..output_rows.min(24)).map(|row| (row, self.taps(row)))
+        (0..self.output_rows.min(24)).map(|row| (row, self.taps(row)))
     }
 
     /// How many consecutive input rows must be at hand at once.

@@ -1,10 +1,11 @@
-//! What a conversion is asked to do, and what follows from that for either engine.
+//! What a conversion is asked to do, and what follows from that for any engine.
 
 use std::array::from_fn;
 
-use super::PixelFormat;
 use super::format::{ALPHA, Coding};
-use super::resample::Grid;
+use super::kernels::Caching;
+use super::resample::{Grid, Resampling};
+use super::{MAX_PLANES, PixelFormat};
 use crate::color::{Colorimetry, Encoding, Levels, LightOptions, LightPath, Matrix3};
 
 /// The largest width or height.
@@ -56,9 +57,23 @@ pub struct Side {
 }
 
 impl Side {
-    /// The levels of a component. One that the format lacks is as deep as the others.
+    /// A component that the format lacks is as deep as the others.
+    pub(super) fn bits(&self, component: usize) -> u32 {
+        self.format.fields[component].map_or(self.format.depth(), |field| field.bits)
+    }
+
+    /// What a code is worth in the high bits of a 16-bit word.
+    pub(super) fn code_size(&self, component: usize) -> f64 {
+        f64::from(1 << (16 - self.bits(component)))
+    }
+
+    pub(super) fn word_levels(&self, component: usize) -> Levels {
+        let (Levels { zero, span }, size) = (self.levels(component), self.code_size(component));
+        Levels { zero: zero * size, span: span * size }
+    }
+
     pub(super) fn levels(&self, component: usize) -> Levels {
-        let bits = self.format.fields[component].map_or(self.format.depth(), |field| field.bits);
+        let bits = self.bits(component);
         match component {
             ALPHA => Levels::full(bits),
             _ => self.colorimetry.levels(component, bits),
@@ -77,6 +92,14 @@ impl Side {
     pub(super) fn is_constant_luminance(&self) -> bool {
         self.colorimetry.encoding == Encoding::Bt2020Constant
     }
+}
+
+/// What a component of the output is made of. Gains are between codes counted from their zero.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(super) enum Recipe {
+    Constant(u16),
+    Scaled { source: usize, gain: f64 },
+    Mixed([f64; 3]),
 }
 
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -138,15 +161,43 @@ impl Conversion {
         let (input, output) = (self.input.format, self.output.format);
         let (first, _) = output.fields_in(plane).next()?;
         let source = input.fields[first]?.plane;
-        let layout = |format: &'static PixelFormat, plane: usize| {
-            format
-                .fields_in(plane)
-                .map(|(component, field)| (component, field.word_bytes, field.shift, field.bits))
-        };
         let same = [input.coding, output.coding] == [Coding::Words; 2]
-            && layout(input, source).eq(layout(output, plane))
+            && input.layout_of(source).eq(output.layout_of(plane))
             && output.fields_in(plane).all(|(component, _)| self.keeps(component));
         same.then_some(source)
+    }
+
+    /// How a component of the output is made, given the matrix of an [affine](Self::affine) conversion.
+    pub(super) fn recipe(&self, matrix: Matrix3, component: usize) -> Recipe {
+        let levels = self.output.levels(component);
+        if component == ALPHA {
+            return match self.input.format.has_alpha() {
+                true => Recipe::Scaled { source: ALPHA, gain: levels.span / self.input.levels(ALPHA).span },
+                false => Recipe::Constant(levels.span as u16),
+            };
+        }
+        let gains = matrix.0[component];
+        let mut sources = (0..3).filter(|&source| gains[source] != 0.0);
+        match [sources.next(), sources.next()] {
+            [None, _] => Recipe::Constant(levels.zero as u16),
+            [Some(source), None] => Recipe::Scaled { source, gain: gains[source] },
+            _ => Recipe::Mixed(gains),
+        }
+    }
+
+    /// How a component of the input gets to the grid of one of the output.
+    pub(super) fn resampling(&self, source: usize, component: usize, scan: Scan) -> Resampling {
+        let (from, to) = (self.input.grid(source), self.output.grid(component));
+        Resampling::new(from, to, self.options.chroma_resampler, self.height, scan)
+    }
+
+    pub(super) fn caching(&self) -> Caching {
+        /// A frame of this size will have left the cache by the time that anybody reads it.
+        const UNCACHED_FRAME_BYTES: usize = 5 << 19;
+        let shapes =
+            (0..MAX_PLANES).map(|plane| self.output.format.plane_shape(plane, self.width, self.height));
+        let frame_bytes: usize = shapes.map(|shape| shape.rows * shape.row_bytes).sum();
+        if frame_bytes >= UNCACHED_FRAME_BYTES { Caching::BYPASS } else { Caching::KEEP }
     }
 
     pub(super) fn dithers(&self) -> bool {

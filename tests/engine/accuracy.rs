@@ -1,7 +1,7 @@
 //! Seeded random conversions against the f64 reference.
 
 use fastrand::Rng;
-use gstv4l2color::color::{Colorimetry, LightOptions, ToneMap, TransferMode};
+use gstv4l2color::color::{Colorimetry, Family, LightOptions, ToneMap, TransferMode};
 use gstv4l2color::convert::*;
 
 use crate::support::picture::{Frame, Picture};
@@ -113,11 +113,12 @@ fn any_conversion_holds_the_contract() {
 
 #[test]
 fn every_pair_of_formats_holds_the_affine_contract() {
-    for mut rng in seeds(1).chain([Rng::with_seed(u64::MAX)]) {
+    let even = seeds(1).chain([Rng::with_seed(u64::MAX)]).map(|rng| (rng, false));
+    for (mut rng, is_odd) in even.chain(seeds(1).map(|rng| (rng, true))) {
         for (input, output) in FORMATS.iter().flat_map(|input| writable().map(move |output| (input, output)))
         {
-            // Even widths of 32 or more, with every length of tail, reach the fixed-point kernels.
-            let (width, height) = (2 * rng.usize(16..36), rng.usize(1..7));
+            // Even widths of 32 or more, with every length of tail, reach the fused kernels.
+            let (width, height) = (2 * rng.usize(16..72) + usize::from(is_odd), rng.usize(1..7));
             let mut conversion = random_conversion(&mut rng, [input, output], width, height);
             make_affine(&mut conversion);
             if rng.bool() {
@@ -125,6 +126,30 @@ fn every_pair_of_formats_holds_the_affine_contract() {
                 conversion.output.colorimetry = conversion.input.colorimetry.normalized(output.family);
             }
             assert_contract(&conversion, &mut rng);
+        }
+    }
+}
+
+/// Without a matrix, pairs get kernels of their own, which random colorimetries seldom reach.
+#[test]
+fn every_repack_holds_the_contract() {
+    use gstv4l2color::color::Colorspace::{Jpeg, Srgb};
+    for mut rng in seeds(2) {
+        let pairs = FORMATS.iter().flat_map(|input| writable().map(move |output| [input, output]));
+        for formats in pairs.filter(|pair| (pair[0].family == Family::Rgb) == (pair[1].family == Family::Rgb))
+        {
+            for resampler in [ChromaResampler::Linear, ChromaResampler::Nearest] {
+                let chroma_site = ChromaSite { left: rng.bool(), top: rng.u8(..4) == 0 };
+                let [input, mut output] =
+                    formats.map(|format| Side { chroma_site, ..plain_side(format.name, Jpeg) });
+                if rng.u8(..4) == 0 {
+                    output.colorimetry = Srgb.defaults(output.format.family);
+                }
+                // Whole groups of 4:1:1 and of v210.
+                let mut conversion = undithered(input, output, 12 * rng.usize(1..26), rng.usize(1..10));
+                conversion.options.chroma_resampler = resampler;
+                assert_contract(&conversion, &mut rng);
+            }
         }
     }
 }

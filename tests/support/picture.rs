@@ -72,7 +72,7 @@ fn locate(coding: Coding, field: Field, x: usize, bit: u32) -> (usize, u32) {
         Coding::Words | Coding::Palette => position,
         Coding::Triples => position - 8 * x,
         Coding::BigEndian16 => position ^ 8,
-        Coding::V210 => position / 48 * 32 + position / 16 % 3 * 10 + position % 16,
+        Coding::V210 => position / 48 * 32 + position / 16 % 3 * 10 + position % 16 - 6,
     };
     (position / 8, position as u32 % 8)
 }

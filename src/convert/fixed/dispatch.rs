@@ -60,8 +60,8 @@ macro_rules! with_byte_reader {
             &Full::Quads { reading: ref order, has_alpha, .. } => {
                 with!($reader = QuadRow { row: row(0), order, has_alpha }, $body)
             }
-            Full::Triples { reading: orders, .. } => {
-                with!($reader = TripleRow { row: row(0), orders }, $body)
+            Full::Triples(order) => {
+                with!($reader = TripleRow { row: row(0), order }, $body)
             }
             Full::Planar { planes } => with!($reader = planes.map(row), $body),
             Full::SemiPlanar { reading: order } => {
@@ -77,8 +77,8 @@ macro_rules! with_byte_writer {
             &Full::Quads { order, has_alpha, .. } => {
                 with!($writer = Quads { row: $passes.target($band, 0, $line), order, has_alpha }, $body)
             }
-            Full::Triples { writing: orders, .. } => {
-                with!($writer = Triples { row: $passes.target($band, 0, $line), orders }, $body)
+            Full::Triples(order) => {
+                with!($writer = Triples { row: $passes.target($band, 0, $line), order }, $body)
             }
             Full::Planar { planes } => with!($writer = $passes.targets($band, *planes, $line), $body),
             Full::SemiPlanar { .. } => {

@@ -1,20 +1,9 @@
 //! The layouts that have fixed-point kernels, recognised from a format's fields.
 
-use std::array::from_fn;
-
 use crate::color::Family;
 use crate::convert::PixelFormat;
+use crate::convert::blocks::{Shuffle, TripleOrder, ZERO, shuffle};
 use crate::convert::format::{ALPHA, Coding, Field};
-
-/// Byte indices, the same for both halves of a vector.
-pub type Shuffle = [u8; 32];
-/// The index that gives a zero byte.
-const ZERO: u8 = 0x80;
-
-/// `source` gives the index for each of 16 bytes.
-fn shuffle(source: impl Fn(u8) -> u8) -> Shuffle {
-    from_fn(|index| source(index as u8 % 16))
-}
 
 /// Two samples that repeat along a row: even and odd luma, or Cb and Cr.
 #[derive(Clone, Copy)]
@@ -83,11 +72,7 @@ pub enum Full {
         order: QuadOrder,
         has_alpha: bool,
     },
-    /// Indexed by the vector to make, then by the vector to take bytes from.
-    Triples {
-        reading: [[Shuffle; 3]; 3],
-        writing: [[Shuffle; 3]; 3],
-    },
+    Triples(TripleOrder),
     Planar {
         planes: [usize; 3],
     },
@@ -105,25 +90,6 @@ impl Full {
             reading: shuffle(|i| offsets[usize::from(i / 4)] + 4 * (i % 4)),
             order: QuadOrder { is_reversed: first > third, has_fourth_first: second == 2 },
             has_alpha,
-        }
-    }
-
-    fn triples(offsets: [u8; 3]) -> Self {
-        let take = |component: usize, third: usize| {
-            shuffle(|pixel| {
-                let byte = 3 * pixel + offsets[component];
-                if usize::from(byte / 16) == third { byte % 16 } else { ZERO }
-            })
-        };
-        let give = |third: usize, component: usize| {
-            shuffle(|i| {
-                let byte = 16 * third as u8 + i;
-                if byte % 3 == offsets[component] { byte / 3 } else { ZERO }
-            })
-        };
-        Self::Triples {
-            reading: from_fn(|component| from_fn(|third| take(component, third))),
-            writing: from_fn(|third| from_fn(|component| give(third, component))),
         }
     }
 }
@@ -169,7 +135,7 @@ impl Layout {
         let is_planar = cb.plane != cr.plane;
         let offsets = [luma, cb, cr].map(offset);
         match (format.subsampling[0], format.coding, format.fields[ALPHA]) {
-            (2, Coding::Words, None) => {
+            (2, Coding::Words, _) => {
                 let chroma = if is_planar {
                     Chroma::Planar { planes: [cb.plane, cr.plane], depth }
                 } else {
@@ -178,8 +144,8 @@ impl Layout {
                 Some(Self::Subsampled { luma: luma_pairs, chroma })
             }
             _ if format.is_subsampled() || !depth.is_byte() => None,
-            (_, Coding::Triples, _) => Some(Self::Full(Full::triples(offsets))),
-            (_, Coding::Words, None) if is_planar => {
+            (_, Coding::Triples, _) => Some(Self::Full(Full::Triples(TripleOrder::new(offsets)))),
+            (_, Coding::Words, _) if is_planar => {
                 Some(Self::Full(Full::Planar { planes: [luma.plane, cb.plane, cr.plane] }))
             }
             (_, Coding::Words, None) if cb.plane != luma.plane && offsets == [0, 0, 1] => {

@@ -4,9 +4,10 @@
 use super::BLOCK;
 use super::arithmetic::{Columns, Equation, RESULT_BITS, RowChain, Solver, Solvers, centred};
 use super::layout::Pairs;
-use super::read::{ReadBytes, ReadPair, Row, fetch, pairs_of, piece, split};
+use super::read::{ReadBytes, ReadPair, pairs_of, split};
 use super::stage::{Siting, StagedLine, StagedRow};
-use super::write::{Target, WriteBytes, WritePair, interleave};
+use super::write::{WriteBytes, WritePair, interleave};
+use crate::convert::blocks::{Row, Target, fetch, piece};
 use crate::convert::kernels::{IntegerSimd, Words};
 
 /// One row's worth of what every kernel needs.
@@ -94,6 +95,16 @@ impl<S: IntegerSimd, R: ReadPair<S>, const INTERPOLATES: bool> PixelSource<S>
             ],
             None,
         )
+    }
+}
+
+/// Pixels with a row of alpha beside them.
+pub struct WithAlpha<'a, P>(pub P, pub Row<'a>);
+
+impl<S: IntegerSimd, P: PixelSource<S>> PixelSource<S> for WithAlpha<'_, P> {
+    #[inline(always)]
+    fn pixels(&mut self, simd: S, x: usize) -> Pixels<S::Words> {
+        Pixels { alpha: Some(simd.load_words(fetch(simd, self.1, x))), ..self.0.pixels(simd, x) }
     }
 }
 

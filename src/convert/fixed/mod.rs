@@ -22,10 +22,11 @@ mod table;
 mod write;
 
 use super::Tier;
+use super::engine::{self, BandJob, Kind};
 use super::frame::{Band, Planes};
 use super::kernels::{Caching, IntegerJob, IntegerSimd};
 use arithmetic::{Equation, RowChain};
-use layout::Layout;
+use layout::{Full, Layout};
 use light::Light;
 use packed::{Pack, Unpack};
 use passes::Passes;
@@ -67,6 +68,8 @@ pub struct Plan {
     depth: i32,
     /// Whether components only change places.
     is_shuffle: bool,
+    /// Whether the input has a plane of alpha that the output needs.
+    carries_alpha: bool,
     luma: Work,
     chroma: Work,
     /// The input's chroma rows for each line, and where its samples lie.
@@ -79,27 +82,36 @@ pub struct Plan {
 }
 
 impl Plan {
-    pub fn is_affine(&self) -> bool {
-        self.light.is_none()
+    /// Whether it has loops of its own for so simple a conversion, which the general ones cannot beat.
+    pub fn is_direct(&self) -> bool {
+        match (&self.input, &self.output) {
+            (Layout::Full(Full::Planar { .. } | Full::SemiPlanar { .. }), Layout::Full(_)) => self.is_shuffle,
+            (Layout::Subsampled { .. }, Layout::Grey(_)) => true,
+            (Layout::Full(_), _) => false,
+            _ => self.shortcut.is_some() || self.luma == Work::Scaled,
+        }
+    }
+}
+
+impl engine::Plan for Plan {
+    type Scratch = Scratch;
+
+    fn kind(&self) -> Kind {
+        if self.light.is_some() { Kind::FixedLight } else { Kind::FixedAffine }
     }
 
-    pub fn scratch(&self) -> Scratch {
-        Scratch::new(self.width, self.staged_lines)
+    fn scratch(&self) -> (Scratch, usize) {
+        let scratch = Scratch::new(self.width, self.staged_lines);
+        let bytes = scratch.bytes();
+        (scratch, bytes)
     }
 
-    pub fn run(&self, tier: Tier, input: &Planes<'_>, band: &mut Band<'_>, scratch: &mut Scratch) {
+    fn run(&self, tier: Tier, input: &Planes<'_>, band: &mut Band<'_>, scratch: &mut Scratch) {
         tier.run_integer(BandJob { plan: self, input, band, scratch });
     }
 }
 
-struct BandJob<'a, 'frame> {
-    plan: &'a Plan,
-    input: &'a Planes<'a>,
-    band: &'a mut Band<'frame>,
-    scratch: &'a mut Scratch,
-}
-
-impl IntegerJob for BandJob<'_, '_> {
+impl IntegerJob for BandJob<'_, '_, Plan> {
     fn run<S: IntegerSimd>(self, simd: S) {
         Passes { simd, plan: self.plan, input: self.input }.run(self.band, self.scratch);
     }

@@ -3,12 +3,11 @@
 use std::array::from_fn;
 
 use super::BLOCK;
-use super::layout::{Chroma, Layout, Shuffle};
+use super::layout::{Chroma, Full, Layout};
 use super::loops::{RowJob, each_block};
-use super::read::{Row, fetch, piece};
 use super::stage::StagedRow;
-use super::write::{Target, bytes};
 use crate::convert::PixelFormat;
+use crate::convert::blocks::{Row, Shuffle, Target, bytes_mut, fetch, mean_of_bytes, piece};
 use crate::convert::kernels::{IntegerSimd, Words};
 
 pub struct Unpack {
@@ -25,6 +24,8 @@ pub enum ChromaSink<'a> {
     /// With the held line to average it with, for 4:2:0.
     Paired(Target<'a>, Option<&'a StagedRow>),
     Planar([Target<'a>; 2], Option<&'a StagedRow>),
+    /// Each sample goes to both of its pixels.
+    Repeated([Target<'a>; 2]),
 }
 
 /// The other way.
@@ -42,15 +43,16 @@ pub enum ChromaRows<'a> {
 
 /// For eight bytes of luma and then four of the pairs of `planes`, where each lies in `packed`.
 fn places(packed: &PixelFormat, planes: &PixelFormat) -> Option<[u8; 16]> {
-    let (Layout::Subsampled { luma: from, .. }, Layout::Subsampled { luma: to, chroma }) =
-        (Layout::of(packed)?, Layout::of(planes)?)
-    else {
-        return None;
+    let Layout::Subsampled { luma: from, .. } = Layout::of(packed)? else { return None };
+    let is_paired = match Layout::of(planes)? {
+        Layout::Subsampled { luma, chroma } if luma.stride == 2 => matches!(chroma, Chroma::Paired(_)),
+        Layout::Full(Full::Planar { .. }) => false,
+        _ => return None,
     };
     let offset = |format: &PixelFormat, component: usize| {
         format.fields[component].map_or(0, |field| field.shift / 8) as u8
     };
-    let pair = if matches!(chroma, Chroma::Paired(_)) && offset(planes, 1) == 1 { [2, 1] } else { [1, 2] };
+    let pair = if is_paired && offset(planes, 1) == 1 { [2, 1] } else { [1, 2] };
     let place = |byte: u8| {
         if byte < 8 {
             2 * byte + offset(packed, 0)
@@ -58,7 +60,7 @@ fn places(packed: &PixelFormat, planes: &PixelFormat) -> Option<[u8; 16]> {
             (byte - 8) / 2 * 4 + offset(packed, pair[usize::from(byte % 2)])
         }
     };
-    (from.stride == 4 && from.depth.is_byte() && to.stride == 2).then(|| from_fn(|byte| place(byte as u8)))
+    (from.stride == 4 && from.depth.is_byte()).then(|| from_fn(|byte| place(byte as u8)))
 }
 
 impl Unpack {
@@ -84,13 +86,10 @@ impl Pack {
     }
 }
 
-/// A half goes to the even code.
 #[inline(always)]
 fn mean<S: IntegerSimd>(simd: S, chroma: S::Words, held: Option<&StagedRow>, x: usize) -> S::Words {
     let Some(held) = held else { return chroma };
-    let other = held.load(simd, x);
-    let rounded_up = chroma.average_bytes(other);
-    rounded_up ^ ((chroma ^ other) & rounded_up & simd.splat_word(0x0101))
+    mean_of_bytes(simd, chroma, held.load(simd, x))
 }
 
 impl<S: IntegerSimd> RowJob<'_, S> {
@@ -140,10 +139,16 @@ impl<S: IntegerSimd> RowJob<'_, S> {
             ChromaSink::Paired(mut target, held) => {
                 each_chroma!(|x, chroma| target.put(simd, x, [mean(simd, chroma, held, x)]))
             }
+            ChromaSink::Repeated([mut cb, mut cr]) => each_chroma!(|x, chroma| {
+                let halves = chroma.shuffle(simd.load_words(&unpack.separate));
+                let [blue, red] = halves.zip::<1>(halves);
+                cb.put(simd, x, [blue]);
+                cr.put(simd, x, [red]);
+            }),
             ChromaSink::Planar([cb, cr], held) => each_chroma!(|x, chroma| {
                 let halves =
                     mean(simd, chroma, held, x).shuffle(simd.load_words(&unpack.separate)).swap_middle();
-                simd.put_halves(halves, [bytes(cb.bytes, x / 2), bytes(cr.bytes, x / 2)], cb.caching)
+                simd.put_halves(halves, [bytes_mut(cb.bytes, x / 2), bytes_mut(cr.bytes, x / 2)], cb.caching)
             }),
         }
     }

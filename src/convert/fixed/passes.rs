@@ -5,12 +5,14 @@ use super::dispatch::*;
 use super::layout::{Chroma, Full, Layout, Pairs};
 use super::light::Light;
 use super::loops::{
-    ChromaAlone, Downsampled, Kept, LumaAlone, PackedPixels, PixelSource, RowJob, Upsampled, Whole,
+    ChromaAlone, Downsampled, Kept, LumaAlone, PackedPixels, PixelSource, RowJob, Upsampled, Whole, WithAlpha,
 };
-use super::read::{Blended, Neutral, PairRow, PlanarRows, QuadRow, Row, SemiPlanarRows, TripleRow};
+use super::read::{Blended, Neutral, PairRow, PlanarRows, QuadRow, SemiPlanarRows, TripleRow};
 use super::stage::{Scratch, Siting};
-use super::write::{BytePairs, Packed422, PlanarPairs, Quads, SemiPlanar, Target, Triples, WordPairs};
+use super::write::{BytePairs, Packed422, PlanarPairs, Quads, SemiPlanar, Triples, WordPairs};
 use super::{Plan, Work};
+use crate::convert::blocks::{Row, Target};
+use crate::convert::format::ALPHA;
 use crate::convert::frame::{Band, Planes};
 use crate::convert::kernels::{Caching, IntegerSimd};
 
@@ -181,6 +183,27 @@ impl<'a, S: IntegerSimd> Passes<'a, S> {
                 return self.write_line::<{ mixing::FROM_YCBCR }>(source, line, band, &mut scratch.luma);
             }
             self.stage_chroma(line, scratch);
+            if let (true, &Layout::Full(Full::Quads { order, has_alpha, .. })) =
+                (self.plan.carries_alpha, output)
+            {
+                let (luma, chroma) = (
+                    PairRow::<2, false> { row: Row::of(self.input[0], line), layout: luma },
+                    &*scratch.chroma,
+                );
+                let (alpha, is_left) = (Row::of(self.input[ALPHA], line), to_pixels.1 == Siting::Left);
+                let (job, writer) =
+                    (self.job(line), Quads { row: self.target(band, 0, line), order, has_alpha });
+                return match to_pixels.1 {
+                    Siting::Ignored => job.convert_pixels::<{ mixing::ANY }>(
+                        WithAlpha(Upsampled::<_, false> { luma, chroma, is_left }, alpha),
+                        writer,
+                    ),
+                    _ => job.convert_pixels::<{ mixing::ANY }>(
+                        WithAlpha(Upsampled::<_, true> { luma, chroma, is_left }, alpha),
+                        writer,
+                    ),
+                };
+            }
             return with_upsampled!(self.input, luma, line, &*scratch.chroma, to_pixels.1, |source| {
                 self.write_line::<{ mixing::FROM_YCBCR }>(source, line, band, &mut scratch.luma)
             });

@@ -5,12 +5,9 @@ use super::layout::Layout;
 use super::packed::{Pack, Unpack};
 use super::stage::Siting;
 use super::{BLOCK, Plan, Shortcut, Work, light_plan};
-use crate::convert::kernels::Caching;
+use crate::convert::format::ALPHA;
 use crate::convert::resample::{Grid, Resampling};
-use crate::convert::{ChromaResampler, Conversion, MAX_DIMENSION, MAX_PLANES, Scan};
-
-/// A frame of this size will have left the cache by the time that anybody reads it.
-const UNCACHED_FRAME_BYTES: usize = 5 << 19;
+use crate::convert::{ChromaResampler, Conversion, MAX_DIMENSION, PixelFormat, Scan};
 
 impl Plan {
     /// `None` for a conversion that this engine does not do.
@@ -25,6 +22,15 @@ impl Plan {
             None => light_plan::plan(conversion)
                 .map(|(light, operands, matrix)| (Some(light), operands, matrix))?,
         };
+        // Only one kernel reads a plane of alpha, and none writes one.
+        let alpha_plane =
+            |format: &PixelFormat| format.fields[ALPHA].map(|field| field.plane).filter(|&plane| plane > 0);
+        let carries_alpha = alpha_plane(input.format).is_some() && output.format.has_alpha();
+        if alpha_plane(output.format).is_some()
+            || carries_alpha && (light.is_some() || !input.format.is_subsampled())
+        {
+            return None;
+        }
         let equation = |component: usize| Equation::new(conversion, operands, matrix, component);
         let equations = [equation(0)?, equation(1)?, equation(2)?];
         let is_unit = [0, 1, 2].map(|c| {
@@ -69,6 +75,9 @@ impl Plan {
             Layout::Full(_) => (is_own_mean && is_to_byte_planes && siting(to_chroma.to) == Siting::Middle)
                 .then_some(Shortcut::Decimate),
             _ if is_unit != [true; 3] => None,
+            _ if matches!(to, Layout::Full(_)) => Unpack::new(input.format, output.format)
+                .filter(|_| to_pixels.only_repeats())
+                .map(Shortcut::Unpack),
             _ if is_to_byte_planes => {
                 Unpack::new(input.format, output.format).filter(|_| is_own_mean).map(Shortcut::Unpack)
             }
@@ -76,10 +85,6 @@ impl Plan {
                 .filter(|_| chroma_rows.iter().all(|chain| chain.len() == 1))
                 .map(Shortcut::Pack),
         };
-        let frame_bytes: usize = (0..MAX_PLANES)
-            .map(|plane| output.format.plane_shape(plane, width, height))
-            .map(|shape| shape.rows * shape.row_bytes)
-            .sum();
         Some(Self {
             width,
             input: from,
@@ -88,6 +93,7 @@ impl Plan {
             mixing: arithmetic::mixing_of(&equations),
             depth: output.format.depth() as i32,
             shortcut,
+            carries_alpha,
             is_shuffle: is_unit == [true; 3],
             luma: work(&[0], false),
             chroma: work(&[1, 2], to_chroma.from.down != to_chroma.to.down),
@@ -106,7 +112,7 @@ impl Plan {
             } else {
                 0
             },
-            caching: if frame_bytes >= UNCACHED_FRAME_BYTES { Caching::BYPASS } else { Caching::KEEP },
+            caching: conversion.caching(),
             light,
         })
     }

@@ -1,44 +1,9 @@
 //! Readers: a block of pixels from memory, as unsigned words with the code in the high bits.
 
 use super::arithmetic::RowChain;
-use super::layout::{Depth, Pairs, Shuffle};
-use crate::convert::Plane;
+use super::layout::{Depth, Pairs};
+use crate::convert::blocks::{Row, Shuffle, TripleOrder, fetch, piece};
 use crate::convert::kernels::{IntegerSimd, Words};
-
-/// A row of the input.
-#[derive(Clone, Copy)]
-pub struct Row<'a> {
-    bytes: &'a [u8],
-    stride: usize,
-}
-
-impl<'a> Row<'a> {
-    pub fn of(plane: Plane<'a>, row: usize) -> Self {
-        Self { bytes: plane.row(row), stride: plane.stride }
-    }
-}
-
-/// `N` bytes at `at`. Those below them start into the cache: kernels take turns at a line, and the
-/// hardware would fetch nothing during most of them.
-#[inline(always)]
-pub fn fetch<'a, S: IntegerSimd, const N: usize>(simd: S, row: Row<'a>, at: usize) -> &'a [u8; N] {
-    let block: &[u8; N] = bytes(row.bytes, at);
-    for line in 0..N.div_ceil(64) {
-        simd.prefetch(block, row.stride.wrapping_add(64 * line));
-    }
-    block
-}
-
-#[inline(always)]
-pub fn bytes<const N: usize>(row: &[u8], at: usize) -> &[u8; N] {
-    row[at..at + N].try_into().expect("the range has that length")
-}
-
-/// The `index`th 16 bytes of each half of a block.
-#[inline(always)]
-pub fn piece<S: IntegerSimd, const N: usize>(simd: S, block: &[u8; N], index: usize) -> S::Words {
-    simd.load_halves(bytes(block, 16 * index), bytes(block, N / 2 + 16 * index))
-}
 
 /// Bytes to their even and odd ones.
 #[inline(always)]
@@ -181,30 +146,14 @@ impl<S: IntegerSimd> ReadBytes<S> for QuadRow<'_> {
 #[derive(Clone, Copy)]
 pub struct TripleRow<'a> {
     pub row: Row<'a>,
-    /// For each component, what it takes from each third of the block.
-    pub orders: &'a [[Shuffle; 3]; 3],
-}
-
-/// Three vectors shuffled into one.
-#[inline(always)]
-pub fn weave<S: IntegerSimd>(simd: S, vectors: [S::Words; 3], orders: &[Shuffle; 3]) -> S::Words {
-    vectors[0].shuffle(simd.load_words(&orders[0]))
-        | vectors[1].shuffle(simd.load_words(&orders[1]))
-        | vectors[2].shuffle(simd.load_words(&orders[2]))
+    pub order: &'a TripleOrder,
 }
 
 impl<S: IntegerSimd> ReadBytes<S> for TripleRow<'_> {
     #[inline(always)]
     fn read(&self, simd: S, x: usize) -> [S::Words; 4] {
-        let block: &[u8; 96] = fetch(simd, self.row, 3 * x);
-        let thirds = [piece(simd, block, 0), piece(simd, block, 1), piece(simd, block, 2)];
-        let [first, second, third] = self.orders;
-        [
-            weave(simd, thirds, first),
-            weave(simd, thirds, second),
-            weave(simd, thirds, third),
-            simd.splat_word(-1),
-        ]
+        let [first, second, third] = self.order.separate(simd, fetch(simd, self.row, 3 * x));
+        [first, second, third, simd.splat_word(-1)]
     }
 }
 

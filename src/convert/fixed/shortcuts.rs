@@ -6,9 +6,10 @@ use super::dispatch::{with, with_byte_reader};
 use super::layout::{Chroma, Full, Layout};
 use super::packed::{ChromaRows, ChromaSink};
 use super::passes::Passes;
-use super::read::{QuadRow, Row, SemiPlanarRows, TripleRow};
+use super::read::{QuadRow, SemiPlanarRows, TripleRow};
 use super::stage::Scratch;
-use super::write::{BytePairs, PlanarPairs, Target};
+use super::write::{BytePairs, PlanarPairs};
+use crate::convert::blocks::{Row, Target};
 use crate::convert::frame::Band;
 use crate::convert::kernels::IntegerSimd;
 
@@ -41,6 +42,10 @@ impl<S: IntegerSimd> Passes<'_, S> {
                     }
                 };
                 job.pack(pack, row(0, line), chroma, self.target(band, 0, line));
+            }
+            (Shortcut::Unpack(unpack), _) if matches!(self.plan.output, Layout::Full(_)) => {
+                let [luma, cb, cr] = self.rows(band, [0, 1, 2].map(|plane| (plane, line)));
+                job.unpack(unpack, row(0, line), luma, ChromaSink::Repeated([cb, cr]));
             }
             (Shortcut::Unpack(unpack), _) => {
                 let ((luma, chroma), held) = (self.planes(line, chroma_row, band), &mut scratch.chroma[0]);

@@ -4,8 +4,8 @@ use bytemuck::Zeroable;
 
 use super::BLOCK;
 use super::arithmetic::RowChain;
-use super::read::bytes;
 use crate::convert::MAX_DIMENSION;
+use crate::convert::blocks::{bytes, bytes_mut};
 use crate::convert::kernels::{IntegerSimd, Words};
 
 /// A word for each pair of pixels, with a block of margin on both sides. It always has room for
@@ -28,7 +28,7 @@ impl StagedRow {
 
     #[inline(always)]
     pub fn store(&mut self, x: usize, words: impl Words) {
-        words.store(super::write::bytes(&mut self.0, BLOCK + x));
+        words.store(bytes_mut(&mut self.0, BLOCK + x));
     }
 
     pub fn fill(&mut self, word: u16) {

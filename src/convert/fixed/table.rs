@@ -2,7 +2,7 @@
 
 use std::array::from_fn;
 
-use super::layout::Shuffle;
+use crate::convert::blocks::Shuffle;
 use crate::convert::kernels::{IntegerSimd, Words};
 
 const SEGMENTS: usize = 16;

@@ -1,9 +1,9 @@
 //! Writers: a block of codes, not yet clamped, to memory.
 
 use super::BLOCK;
-use super::layout::{Depth, QuadOrder, Shuffle};
-use super::read::weave;
-use crate::convert::kernels::{Caching, IntegerSimd, Words};
+use super::layout::{Depth, QuadOrder};
+use crate::convert::blocks::{Shuffle, Target, TripleOrder, bytes, bytes_mut};
+use crate::convert::kernels::{IntegerSimd, Words};
 
 /// Interleaves the eight even and eight odd bytes that `narrow` makes.
 const INTERLEAVE: Shuffle = {
@@ -15,30 +15,6 @@ const INTERLEAVE: Shuffle = {
     }
     indices
 };
-
-/// A row of the output.
-pub struct Target<'a> {
-    pub bytes: &'a mut [u8],
-    pub caching: Caching,
-}
-
-impl Target<'_> {
-    /// Stores the low halves of `pieces` at `at`, then their high halves.
-    #[inline(always)]
-    pub fn put<S: IntegerSimd, const PIECES: usize>(
-        &mut self,
-        simd: S,
-        at: usize,
-        pieces: [S::Words; PIECES],
-    ) {
-        simd.put(pieces, &mut self.bytes[at..at + 32 * PIECES], self.caching);
-    }
-}
-
-#[inline(always)]
-pub fn bytes<const N: usize>(row: &mut [u8], at: usize) -> &mut [u8; N] {
-    (&mut row[at..at + N]).try_into().expect("the range has that length")
-}
 
 /// The shuffle that puts narrowed even and odd codes in order. It is hidden from the compiler, which
 /// would merge it with the next shuffles and double their number.
@@ -102,7 +78,7 @@ impl<S: IntegerSimd, const DEEP: bool> WritePair<S> for PlanarPairs<'_, DEEP> {
         } else {
             simd.put_halves(
                 cb.narrow(cr).swap_middle(),
-                [bytes(cb_row.bytes, x / 2), bytes(cr_row.bytes, x / 2)],
+                [bytes_mut(cb_row.bytes, x / 2), bytes_mut(cr_row.bytes, x / 2)],
                 cb_row.caching,
             );
         }
@@ -119,7 +95,7 @@ pub struct Packed422<'a> {
 impl<S: IntegerSimd> WritePair<S> for Packed422<'_> {
     #[inline(always)]
     fn write(&mut self, simd: S, x: usize, [cb, cr]: [S::Words; 2]) {
-        let luma = simd.load_words(super::read::bytes::<BLOCK>(self.luma, x));
+        let luma = simd.load_words(bytes::<BLOCK>(self.luma, x));
         let [early, late] = cb.zip::<8>(cr);
         let [first, second] = luma.zip::<8>(early.narrow(late));
         let order = simd.load_words(self.order);
@@ -168,18 +144,13 @@ impl<S: IntegerSimd> WriteBytes<S> for Quads<'_> {
 
 pub struct Triples<'a> {
     pub row: Target<'a>,
-    pub orders: &'a [[Shuffle; 3]; 3],
+    pub order: &'a TripleOrder,
 }
 
 impl<S: IntegerSimd> WriteBytes<S> for Triples<'_> {
     #[inline(always)]
     fn write(&mut self, simd: S, x: usize, [first, second, third, _]: [S::Words; 4]) {
-        let (components, [a, b, c]) = ([first, second, third], self.orders);
-        self.row.put(
-            simd,
-            3 * x,
-            [weave(simd, components, a), weave(simd, components, b), weave(simd, components, c)],
-        );
+        self.row.put(simd, 3 * x, self.order.interleave(simd, [first, second, third]));
     }
 }
 

@@ -2,12 +2,13 @@
 
 use std::array::from_fn;
 
-use super::rows::{Ring, Row, RowSource};
+use super::rows::{Row, RowSource};
 use super::words;
 use crate::convert::format::Coding;
 use crate::convert::frame::Planes;
 use crate::convert::kernels::Simd;
-use crate::convert::{Conversion, PixelFormat};
+use crate::convert::ring::Ring;
+use crate::convert::{Conversion, PixelFormat, coding};
 
 #[derive(Clone)]
 pub struct InputRows {
@@ -64,7 +65,7 @@ impl<S: Simd> RowSource for InputSource<'_, S> {
         let mut words = self.planes[field.plane].row(row);
         if self.format.coding != Coding::Words {
             if let Some(plain) = expanded.claim(row) {
-                words::expand(self.simd, self.format.coding, words, self.planes[1].data, plain);
+                coding::expand(self.simd, self.format.coding, words, self.planes[1].data, plain);
             }
             words = expanded.get(row);
         }

@@ -5,10 +5,11 @@ use std::array::from_fn;
 use super::curve::CurveKernel;
 use super::gather::{Gather, GatherRows, sum_rows};
 use super::input::InputSource;
-use super::rows::{Ring, Row, RowSource, padded};
+use super::rows::{Row, RowSource, padded};
 use crate::color::Encoding;
 use crate::convert::format::ALPHA;
 use crate::convert::kernels::{Floats, Simd};
+use crate::convert::ring::Ring;
 
 /// Pixels that go through all steps together, while they are in the first-level cache.
 const CHUNK: usize = 512;

@@ -15,6 +15,7 @@ mod words;
 
 use std::array::from_fn;
 
+use super::engine::{self, BandJob, Kind};
 use super::format::ALPHA;
 use super::frame::{Band, Planes};
 use super::kernels::{Job, Simd};
@@ -38,12 +39,6 @@ pub struct Scratch {
     output: OutputRows,
 }
 
-impl Scratch {
-    pub fn bytes(&self) -> usize {
-        self.input.bytes() + self.light.as_ref().map_or(0, LightRows::bytes) + self.output.bytes()
-    }
-}
-
 impl Plan {
     pub fn new(conversion: &Conversion, scan: Scan) -> Self {
         let Conversion { input, width, height, options, .. } = *conversion;
@@ -61,36 +56,37 @@ impl Plan {
         };
         Self { conversion: *conversion, light, output }
     }
+}
 
-    pub fn is_affine(&self) -> bool {
-        self.light.is_none()
+impl engine::Plan for Plan {
+    type Scratch = Scratch;
+
+    fn kind(&self) -> Kind {
+        if self.light.is_some() { Kind::GeneralLight } else { Kind::GeneralAffine }
     }
 
-    pub fn scratch(&self) -> Scratch {
+    fn scratch(&self) -> (Scratch, usize) {
         let width = self.conversion.width;
         let for_output: [usize; 3] = from_fn(|component| self.output.rows_spanned(component));
         let for_input = self.light.as_ref().map_or(for_output, LightStage::rows_spanned);
         let light_rows = for_output.into_iter().max().unwrap_or(1);
-        Scratch {
+        let scratch = Scratch {
             input: InputRows::new(&self.conversion, from_fn(|c| if c == ALPHA { 1 } else { for_input[c] })),
             light: self.light.as_ref().map(|_| LightRows::new(width, light_rows, GatherRows::new(width))),
             output: OutputRows::new(&self.conversion),
-        }
+        };
+        let bytes = scratch.input.bytes()
+            + scratch.light.as_ref().map_or(0, LightRows::bytes)
+            + scratch.output.bytes();
+        (scratch, bytes)
     }
 
-    pub fn run(&self, tier: Tier, input: &Planes<'_>, band: &mut Band<'_>, scratch: &mut Scratch) {
+    fn run(&self, tier: Tier, input: &Planes<'_>, band: &mut Band<'_>, scratch: &mut Scratch) {
         tier.run(BandJob { plan: self, input, band, scratch });
     }
 }
 
-struct BandJob<'a, 'frame> {
-    plan: &'a Plan,
-    input: &'a Planes<'a>,
-    band: &'a mut Band<'frame>,
-    scratch: &'a mut Scratch,
-}
-
-impl Job for BandJob<'_, '_> {
+impl Job for BandJob<'_, '_, Plan> {
     fn run<S: Simd>(self, simd: S) {
         let Self { plan, input, band, scratch } = self;
         let mut input = InputSource::new(simd, &plan.conversion, input, &mut scratch.input);

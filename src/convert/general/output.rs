@@ -10,7 +10,7 @@ use crate::convert::format::{ALPHA, Coding, Field};
 use crate::convert::frame::Band;
 use crate::convert::kernels::{Floats, MAX_LANES, Simd};
 use crate::convert::resample::Grid;
-use crate::convert::{Conversion, MAX_PLANES, PixelFormat, dither};
+use crate::convert::{Conversion, MAX_PLANES, PixelFormat, coding, dither};
 
 /// Adding this leaves a number's nearest integer, ties to even, in the low bits of the float.
 const ROUNDER: f32 = (1 << 23) as f32;
@@ -111,11 +111,10 @@ impl OutputStage {
             let written = || format.fields_in(plane).filter(|&(c, _)| c != ALPHA || input.format.has_alpha());
             let used =
                 written().fold(0, |bits, (_, field)| bits | u64::from(field.max_code()) << field.shift);
-            let pads_with_ones = !format.is_subsampled() && format.depth() == 8;
             let has_own_alpha = format.fields[ALPHA].is_some_and(|field| field.plane == plane);
             PlanePacking {
                 word_row_bytes: format.word_row_bytes(plane, width),
-                filler: if pads_with_ones || has_own_alpha { !used } else { 0 },
+                filler: if format.pads_with_ones() || has_own_alpha { !used } else { 0 },
                 fields: written().count(),
             }
         };
@@ -185,7 +184,7 @@ impl OutputStage {
         }
         packer.fields_done = (packer.fields_done + 1) % plane.fields;
         if packer.fields_done == 0 {
-            words::compress(simd, coding, words, target);
+            coding::compress(simd, coding, words, target);
         }
     }
 }

@@ -1,6 +1,6 @@
 //! Moves components into and out of rows of words. Plain loops, which the compiler vectorises.
 
-use crate::convert::format::{Coding, Field};
+use crate::convert::format::Field;
 use crate::convert::kernels::Simd;
 
 /// A little-endian word of `N` bytes, held in as narrow a lane as it allows.
@@ -84,52 +84,4 @@ fn merged<const N: usize>(first: [u8; N], second: [u8; N]) -> [u8; N] {
     let mut word = [0; N];
     word.copy_from_slice(&(u64::from_le_bytes(a) | u64::from_le_bytes(b)).to_le_bytes()[..N]);
     word
-}
-
-#[inline(always)]
-fn recode<const FROM: usize, const TO: usize>(
-    from: &[u8],
-    to: &mut [u8],
-    unit: impl Fn([u8; FROM]) -> [u8; TO],
-) {
-    for (from, to) in from.as_chunks().0.iter().zip(to.as_chunks_mut().0) {
-        *to = unit(*from);
-    }
-}
-
-/// Turns a stored row into plain words.
-pub fn expand<S: Simd>(simd: S, coding: Coding, stored: &[u8], palette: &[u8], words: &mut [u8]) {
-    simd.vectorize(
-        #[inline(always)]
-        || match coding {
-            Coding::Words => words.copy_from_slice(&stored[..words.len()]),
-            Coding::Triples => recode(stored, words, |[a, b, c]| [a, b, c, 0]),
-            Coding::BigEndian16 => recode(stored, words, |word| u16::from_be_bytes(word).to_le_bytes()),
-            Coding::V210 => recode(stored, words, |word| {
-                let word = u32::from_le_bytes(word);
-                bytemuck::cast::<_, [u8; 6]>([word as u16, (word >> 10) as u16, (word >> 20) as u16])
-            }),
-            Coding::Palette => {
-                let palette = &palette.as_chunks::<4>().0[..256];
-                recode(stored, words, |[index]| palette[usize::from(index)]);
-            }
-        },
-    );
-}
-
-/// The reverse of [`expand`].
-pub fn compress<S: Simd>(simd: S, coding: Coding, words: &[u8], stored: &mut [u8]) {
-    simd.vectorize(
-        #[inline(always)]
-        || match coding {
-            Coding::Words => stored[..words.len()].copy_from_slice(words),
-            Coding::Triples => recode(words, stored, |[a, b, c, _]| [a, b, c]),
-            Coding::BigEndian16 => recode(words, stored, |word| u16::from_le_bytes(word).to_be_bytes()),
-            Coding::V210 => recode(words, stored, |samples: [u8; 6]| {
-                let [a, b, c]: [u16; 3] = bytemuck::cast(samples);
-                (u32::from(a) | u32::from(b) << 10 | u32::from(c) << 20).to_le_bytes()
-            }),
-            Coding::Palette => unreachable!("palette formats are never an output"),
-        },
-    );
 }

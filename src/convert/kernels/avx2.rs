@@ -230,6 +230,28 @@ impl IntegerSimd for Avx2 {
     }
 
     #[inline(always)]
+    fn put_whole(self, [first, second]: [Avx2Words; 2], block: &mut [u8; 64], caching: Caching) {
+        if block.as_ptr().addr() & caching.address_mask == 0 {
+            self.put_pieces([first], &mut block[..32], true);
+            self.put_pieces([second], &mut block[32..], true);
+        } else {
+            *block = bytemuck::cast([first.0, second.0]);
+        }
+    }
+
+    #[inline(always)]
+    fn put_rest(self, bytes: &[u8], rest: &mut [u8], caching: Caching) {
+        let bypasses = rest.as_ptr().addr() & caching.address_mask == 0;
+        let (places, last) = rest.as_chunks_mut::<16>();
+        for (half, place) in bytes.as_chunks().0.iter().zip(&mut *places) {
+            self.put_half(self.load_halves(half, half), false, place, bypasses);
+        }
+        if !last.is_empty() {
+            last.copy_from_slice(&bytes[16 * places.len()..][..last.len()]);
+        }
+    }
+
+    #[inline(always)]
     fn put_halves(self, words: Avx2Words, [low, high]: [&mut [u8; 16]; 2], caching: Caching) {
         let bypasses = (low.as_ptr().addr() | high.as_ptr().addr()) & caching.address_mask == 0;
         self.put_half(words, false, low, bypasses);
@@ -240,6 +262,11 @@ impl IntegerSimd for Avx2 {
     fn biased_floats(self, words: Avx2Words) -> Avx2Floats {
         let halves = words.zip::<2>(self.splat_word((WORD_BIAS.to_bits() >> 16) as i16));
         registers!(each!(Avx2Floats, |i| _mm256_castsi256_ps(halves[i].0)))
+    }
+
+    #[inline(always)]
+    fn rounded_words(self, Avx2Floats([first, second]): Avx2Floats) -> Avx2Words {
+        Avx2Words(registers!(_mm256_packus_epi32(_mm256_cvtps_epi32(first), _mm256_cvtps_epi32(second))))
     }
 
     #[inline(always)]
@@ -300,6 +327,11 @@ impl Words for Avx2Words {
     word_methods! {
         add _mm256_adds_epi16,
         wrapping_add _mm256_add_epi16,
+        wrapping_sub _mm256_sub_epi16,
+        wrapping_mul _mm256_mullo_epi16,
+        weighted_pairs _mm256_maddubs_epi16,
+        add_unsigned _mm256_adds_epu16,
+        fraction _mm256_mulhi_epu16,
         average average_words,
         average_bytes _mm256_avg_epu8,
         scale _mm256_mulhrs_epi16,

@@ -17,6 +17,7 @@ mod avx2;
 #[cfg(target_arch = "aarch64")]
 mod neon;
 mod portable;
+mod strided;
 
 use std::fmt;
 use std::ops::{Add, BitAnd, BitOr, BitXor, Div, Mul, Sub};
@@ -26,6 +27,7 @@ use avx2::Avx2 as Native;
 #[cfg(target_arch = "aarch64")]
 use neon::Neon as Native;
 use portable::Portable;
+pub use strided::Strided;
 
 /// A multiple of every tier's [`Simd::LANES`]. Rows of floats are padded to it.
 pub const MAX_LANES: usize = 16;
@@ -72,13 +74,9 @@ const OCTAVE_ZERO: i32 = 1f32.to_bits() as i32 >> OCTAVE_SHIFT;
 pub const ROOT_ERROR: f64 = 3.7e-4;
 
 /// Whether stores may go past the cache, which spares reading the lines that they overwrite.
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, PartialEq, Eq)]
 pub struct Caching {
-    /// A block whose address has none of these bits may.
-    #[cfg_attr(
-        not(target_arch = "x86_64"),
-        expect(dead_code, reason = "ARM cores detect streams by themselves")
-    )]
+    /// A block whose address has none of these bits may. ARM cores detect streams by themselves.
     address_mask: usize,
 }
 
@@ -100,10 +98,16 @@ pub trait IntegerSimd: Simd {
     fn prefetch(self, bytes: &[u8], ahead: usize);
     /// Fills `block`: the low halves of `pieces`, then their high halves.
     fn put<const PIECES: usize>(self, pieces: [Self::Words; PIECES], block: &mut [u8], caching: Caching);
+    /// Fills `block` with one vector after the other.
+    fn put_whole(self, vectors: [Self::Words; 2], block: &mut [u8; 64], caching: Caching);
+    /// Copies a row's last few bytes. A cache line that gets both kinds of store is very slow.
+    fn put_rest(self, bytes: &[u8], rest: &mut [u8], caching: Caching);
     /// Fills a block from each half.
     fn put_halves(self, words: Self::Words, blocks: [&mut [u8; 16]; 2], caching: Caching);
-    /// Unsigned words, each plus [`WORD_BIAS`], in an order that [`Self::octave_words`] undoes.
+    /// Unsigned words, each plus [`WORD_BIAS`], in an order that the next two undo.
     fn biased_floats(self, words: Self::Words) -> Self::Floats;
+    /// The nearest unsigned words. Saturates.
+    fn rounded_words(self, values: Self::Floats) -> Self::Words;
     /// Values from 1 to 65536 as the low 4 bits of their exponent and the high 12 of their mantissa.
     /// Saturates.
     fn octave_words(self, values: Self::Floats) -> Self::Words;
@@ -123,6 +127,12 @@ pub trait Words: Copy + BitAnd<Output = Self> + BitOr<Output = Self> + BitXor<Ou
     /// Signed and saturating.
     fn add(self, other: Self) -> Self;
     fn wrapping_add(self, other: Self) -> Self;
+    fn wrapping_sub(self, other: Self) -> Self;
+    fn wrapping_mul(self, other: Self) -> Self;
+    /// Saturating.
+    fn add_unsigned(self, other: Self) -> Self;
+    /// `self * factor / 65536`, unsigned and rounded down.
+    fn fraction(self, factor: Self) -> Self;
     /// Signed.
     fn clamp(self, low: Self, high: Self) -> Self;
     /// Unsigned, rounding up.
@@ -130,6 +140,8 @@ pub trait Words: Copy + BitAnd<Output = Self> + BitOr<Output = Self> + BitXor<Ou
     fn average_bytes(self, other: Self) -> Self;
     /// The sum of each word's two signed bytes, times 64.
     fn pair_sums(self) -> Self;
+    /// The sum of each word's two unsigned bytes, each times its weight. Weights add up to 127 at most.
+    fn weighted_pairs(self, weights: Self) -> Self;
     /// `self * factor / 32768`, signed and rounded.
     fn scale(self, factor: Self) -> Self;
     /// The words of `self`, then those of `other`, each clamped to a byte.

@@ -198,6 +198,16 @@ impl IntegerSimd for Neon {
     }
 
     #[inline(always)]
+    fn put_whole(self, [first, second]: [NeonWords; 2], block: &mut [u8; 64], _: Caching) {
+        *block = cast([first.0, second.0]);
+    }
+
+    #[inline(always)]
+    fn put_rest(self, bytes: &[u8], rest: &mut [u8], _: Caching) {
+        rest.copy_from_slice(&bytes[..rest.len()]);
+    }
+
+    #[inline(always)]
     fn put_halves(self, words: NeonWords, [low, high]: [&mut [u8; 16]; 2], _: Caching) {
         (*low, *high) = (cast(words.0[0]), cast(words.0[1]));
     }
@@ -217,22 +227,42 @@ impl IntegerSimd for Neon {
     }
 
     #[inline(always)]
+    fn rounded_words(self, values: NeonFloats) -> NeonWords {
+        saturated(registers!(each!(identity, |i| vcvtnq_s32_f32(values.0[i]))))
+    }
+
+    #[inline(always)]
     fn octave_words(self, values: NeonFloats) -> NeonWords {
-        let [a, b, c, d] = registers!(each!(identity, |i| vsraq_n_s32::<OCTAVE_SHIFT>(
+        saturated(registers!(each!(identity, |i| vsraq_n_s32::<OCTAVE_SHIFT>(
             vdupq_n_s32(-OCTAVE_ZERO),
             cast(values.0[i])
-        )));
-        NeonWords(registers!([
-            cast(vqmovun_high_s32(vqmovun_s32(a), b)),
-            cast(vqmovun_high_s32(vqmovun_s32(c), d))
-        ]))
+        ))))
     }
+}
+
+#[inline(always)]
+fn saturated([a, b, c, d]: [int32x4_t; 4]) -> NeonWords {
+    NeonWords(registers!([
+        cast(vqmovun_high_s32(vqmovun_s32(a), b)),
+        cast(vqmovun_high_s32(vqmovun_s32(c), d))
+    ]))
+}
+
+#[inline(always)]
+fn high_products(first: uint16x8_t, second: uint16x8_t) -> uint16x8_t {
+    registers!(vuzp2q_u16(
+        cast(vmull_u16(vget_low_u16(first), vget_low_u16(second))),
+        cast(vmull_high_u16(first, second))
+    ))
 }
 
 impl Words for NeonWords {
     word_methods! {
         add vqaddq_s16,
         wrapping_add vaddq_u16,
+        wrapping_sub vsubq_u16,
+        wrapping_mul vmulq_u16,
+        add_unsigned vqaddq_u16,
         average vrhaddq_u16,
         average_bytes vrhaddq_u8,
         scale vqrdmulhq_s16,
@@ -262,6 +292,11 @@ impl Words for NeonWords {
     }
 
     #[inline(always)]
+    fn fraction(self, factor: Self) -> Self {
+        Self(each_of!([0 1] identity, |i| cast(high_products(cast(self.0[i]), cast(factor.0[i])))))
+    }
+
+    #[inline(always)]
     fn clamp(self, low: Self, high: Self) -> Self {
         let raised = halves!(vmaxq_s16(self, low));
         halves!(vminq_s16(raised, high))
@@ -288,6 +323,14 @@ impl Words for NeonWords {
     #[inline(always)]
     fn pair_sums(self) -> Self {
         halves!(vpaddlq_s8(self)).shift_left(6)
+    }
+
+    #[inline(always)]
+    fn weighted_pairs(self, weights: Self) -> Self {
+        let low = Neon(()).splat_word(0xff);
+        (self & low)
+            .wrapping_mul(weights & low)
+            .wrapping_add(self.shift_down(8).wrapping_mul(weights.shift_down(8)))
     }
 
     #[inline(always)]

@@ -1,0 +1,110 @@
+//! What all engines have in common, and the choice among them.
+
+use std::fmt;
+
+use super::frame::{Band, Planes};
+use super::workers::{BandSource, Threads, share};
+use super::{Conversion, Scan, Tier, fixed, general, planewise, staged};
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Kind {
+    Planewise,
+    FixedAffine,
+    FixedLight,
+    Staged,
+    GeneralAffine,
+    GeneralLight,
+}
+
+impl Kind {
+    /// Waking a thread takes about 0.1 ms, so each should get some 0.3 ms of work.
+    fn pixels_per_thread(self) -> usize {
+        match self {
+            Self::Planewise | Self::FixedAffine | Self::Staged => 1_000_000,
+            Self::GeneralAffine => 300_000,
+            Self::FixedLight => 150_000,
+            Self::GeneralLight => 100_000,
+        }
+    }
+}
+
+impl fmt::Display for Kind {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(match self {
+            Self::Planewise => "affine, plane by plane",
+            Self::FixedAffine => "affine, fixed point",
+            Self::FixedLight => "linear light, fixed point",
+            Self::Staged => "affine, rows of words",
+            Self::GeneralAffine => "affine, f32",
+            Self::GeneralLight => "linear light, f32",
+        })
+    }
+}
+
+/// A conversion as one engine does it. It leaves out the planes that are plain copies.
+pub trait Plan: Send + Sync + 'static {
+    /// What one thread works in.
+    type Scratch: Clone + Send;
+
+    fn kind(&self) -> Kind;
+    /// With its size in bytes.
+    fn scratch(&self) -> (Self::Scratch, usize);
+    fn run(&self, tier: Tier, input: &Planes<'_>, band: &mut Band<'_>, scratch: &mut Self::Scratch);
+}
+
+/// The arguments of [`Plan::run`], on their way to a tier.
+pub struct BandJob<'a, 'frame, P: Plan> {
+    pub plan: &'a P,
+    pub input: &'a Planes<'a>,
+    pub band: &'a mut Band<'frame>,
+    pub scratch: &'a mut P::Scratch,
+}
+
+/// A plan of any engine, with a scratch area for each thread.
+pub trait Engine: Send {
+    fn kind(&self) -> Kind;
+    fn threads(&self) -> usize;
+    fn run(&mut self, tier: Tier, input: &Planes<'_>, bands: &BandSource<'_, '_>);
+}
+
+impl<P: Plan> Engine for (P, Vec<P::Scratch>) {
+    fn kind(&self) -> Kind {
+        self.0.kind()
+    }
+
+    fn threads(&self) -> usize {
+        self.1.len()
+    }
+
+    fn run(&mut self, tier: Tier, input: &Planes<'_>, bands: &BandSource<'_, '_>) {
+        let (plan, scratches) = self;
+        share(scratches, &|scratch| {
+            std::iter::from_fn(bands).for_each(|mut band| plan.run(tier, input, &mut band, scratch));
+        });
+    }
+}
+
+/// The fastest engine that takes the conversion.
+pub fn choose(conversion: &Conversion, scan: Scan, tier: Tier, threads: Threads) -> Box<dyn Engine> {
+    fn staffed<P: Plan>(plan: P, conversion: &Conversion, threads: Threads) -> Box<dyn Engine> {
+        let (scratch, bytes) = plan.scratch();
+        let count = threads.count(conversion, plan.kind().pixels_per_thread(), bytes);
+        Box::new((plan, vec![scratch; count]))
+    }
+    if tier.has_fixed_point() {
+        // Capture memory is often uncached, so one pass over it counts for more than less arithmetic.
+        match (planewise::Plan::new(conversion, scan), fixed::Plan::new(conversion, scan)) {
+            (Some(plan), fixed)
+                if fixed.as_ref().is_none_or(|fixed| plan.reads_once() && !fixed.is_direct()) =>
+            {
+                return staffed(plan, conversion, threads);
+            }
+            (_, Some(plan)) => return staffed(plan, conversion, threads),
+            _ => {}
+        }
+        if let Some(plan) = staged::Plan::new(conversion, scan) {
+            return staffed(plan, conversion, threads);
+        }
+    }
+    staffed(general::Plan::new(conversion, scan), conversion, threads)
+}

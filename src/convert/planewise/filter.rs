@@ -1,0 +1,176 @@
+//! The kernel for a plane of 8-bit chroma that keeps its layout and changes its grid: any weights down
+//! the frame, and plain means across it.
+
+use std::array::from_fn;
+
+use super::rows::{self, BLOCK};
+use super::tracing::Tracer;
+use crate::convert::blocks::{Row, Shuffle, Target, bytes, each, separated, shuffle};
+use crate::convert::format::Coding;
+use crate::convert::frame::Planes;
+use crate::convert::kernels::{Caching, IntegerSimd, Words};
+use crate::convert::spec::Recipe;
+
+/// The weights of a sample add up to 1 shifted by this.
+const WEIGHT_BITS: i32 = 6;
+const MAX_ROWS: usize = 4;
+
+/// Rows of the input, and the weight of each of their samples. Unused places have none.
+type RowTaps = [(u16, u8); MAX_ROWS];
+
+pub struct Filter {
+    pub plane: usize,
+    taps: Vec<RowTaps>,
+    /// The most rows that a row draws on.
+    rows: usize,
+    /// Samples across that make one.
+    columns: usize,
+    /// Brings those samples together, where Cb and Cr take turns.
+    order: Shuffle,
+}
+
+impl Filter {
+    pub fn new(tracer: &Tracer<'_>, plane: usize) -> Option<Self> {
+        let (input, output) = (tracer.conversion.input.format, tracer.conversion.output.format);
+        let (component, field) = output.fields_in(plane).next()?;
+        let source_plane = input.fields[component]?.plane;
+        let keeps_codes = |(component, _)| match tracer.recipe(component) {
+            Recipe::Scaled { source, gain } => {
+                source == component
+                    && tracer.can_average_bytes(source, component)
+                    && tracer.source_bit(source, component, gain, 0).is_some()
+            }
+            _ => false,
+        };
+        let resampling = tracer.conversion.resampling(component, component, tracer.scan);
+        let fits = input.coding == Coding::Words
+            && input.layout_of(source_plane).eq(output.layout_of(plane))
+            && output.fields_in(plane).all(|member| member.0 != 0 && keeps_codes(member))
+            && resampling.from.across.step <= resampling.to.across.step
+            && !resampling.only_repeats();
+        let columns = tracer.columns(component, component, 0).filter(|_| fits)?.len();
+
+        let row_taps = |row: usize| {
+            let taps = resampling.taps(row);
+            let weight = |tap: usize| {
+                taps.get(tap).map_or(0.0, |tap| tap.1) * (1 << WEIGHT_BITS) as f32 / columns as f32
+            };
+            let is_exact = taps.len() <= MAX_ROWS && (0..MAX_ROWS).all(|tap| weight(tap).fract() == 0.0);
+            is_exact.then(|| from_fn(|tap| (taps[tap.min(taps.len() - 1)].0 as u16, weight(tap) as u8)))
+        };
+        let taps: Vec<RowTaps> = (0..resampling.output_rows()).map(row_taps).collect::<Option<_>>()?;
+        let is_paired = field.word_bytes == 2;
+        (columns == 1 || columns == 2 || !is_paired).then(|| Self {
+            plane: source_plane,
+            rows: taps.iter().map(|taps| taps.iter().filter(|tap| tap.1 > 0).count()).max().unwrap_or(1),
+            taps,
+            columns,
+            order: shuffle(|i| if is_paired { i / 4 * 4 + i % 2 * 2 + i / 2 % 2 } else { i }),
+        })
+    }
+
+    pub fn run<S: IntegerSimd>(&self, simd: S, input: &Planes<'_>, row: usize, target: Target<'_>) {
+        match (self.rows, self.columns) {
+            (..=2, 1) => self.run_with::<S, 2, 1>(simd, input, row, target),
+            (_, 1) => self.run_with::<S, MAX_ROWS, 1>(simd, input, row, target),
+            (1, 2) => self.run_with::<S, 1, 2>(simd, input, row, target),
+            (2, 2) => self.run_with::<S, 2, 2>(simd, input, row, target),
+            (_, 2) => self.run_with::<S, MAX_ROWS, 2>(simd, input, row, target),
+            (1, _) => self.run_with::<S, 1, 4>(simd, input, row, target),
+            _ => self.run_with::<S, MAX_ROWS, 4>(simd, input, row, target),
+        }
+    }
+
+    fn run_with<S: IntegerSimd, const ROWS: usize, const COLUMNS: usize>(
+        &self,
+        simd: S,
+        input: &Planes<'_>,
+        row: usize,
+        target: Target<'_>,
+    ) {
+        let taps = self.taps[row];
+        // The rows of the next row of the output are the ones to fetch.
+        let rows_ahead =
+            self.taps.get(row + 1).map_or(0, |next| next[ROWS - 1].0.saturating_sub(taps[ROWS - 1].0));
+        let sources: [Row<'_>; ROWS] =
+            from_fn(|tap| Row::of(input[self.plane], taps[tap].0.into()).fetching(rows_ahead.into()));
+        rows::fill(simd, sources, [BLOCK * COLUMNS; ROWS], target, |rows, blocks, caching| {
+            self.weigh::<S, ROWS, COLUMNS>(simd, rows, taps.map(|tap| tap.1), blocks, caching);
+        });
+    }
+
+    fn weigh<S: IntegerSimd, const ROWS: usize, const COLUMNS: usize>(
+        &self,
+        simd: S,
+        rows: [Row<'_>; ROWS],
+        weights: [u8; MAX_ROWS],
+        blocks: &mut [[u8; BLOCK]],
+        caching: Caching,
+    ) {
+        simd.vectorize(
+            #[inline(always)]
+            move || {
+                let (order, zero) = (simd.load_words(&self.order), simd.splat_word(0));
+                // A word holds a column of two rows, or else two columns of one.
+                let weights = each!([0 1 2 3], |tap| {
+                    let partner = if COLUMNS == 1 { tap | 1 } else { tap };
+                    simd.splat_word(i16::from_le_bytes([weights[tap], weights[partner]]))
+                });
+                let mut sources: [&[[[u8; BLOCK]; COLUMNS]]; ROWS] = [&[]; ROWS];
+                for (source, row) in sources.iter_mut().zip(rows) {
+                    *source = &row.bytes.as_chunks().0.as_chunks().0[..blocks.len()];
+                }
+                for (index, block) in blocks.iter_mut().enumerate() {
+                    for (source, row) in sources.iter().zip(rows) {
+                        source[index].iter().for_each(|line| row.prefetch_below(simd, line));
+                    }
+                    macro_rules! load {
+                        ($tap:expr, $vector:expr) => {
+                            simd.load_words(bytes(sources[$tap][index].as_flattened(), 32 * $vector))
+                        };
+                    }
+                    // The weighted sum of the pairs of columns in a vector.
+                    macro_rules! pairs {
+                        ($vector:expr) => {{
+                            let mut sum = zero;
+                            for tap in 0..ROWS {
+                                let samples = if COLUMNS == 2 { load!(tap, $vector).shuffle(order) } else { load!(tap, $vector) };
+                                sum = sum.wrapping_add(samples.weighted_pairs(weights[tap]));
+                            }
+                            sum
+                        }};
+                    }
+                    let made = each!([0 1], |half| match COLUMNS {
+                        1 => {
+                            let mut sums = [zero; 2];
+                            for tap in (0..ROWS / 2).map(|pair| 2 * pair) {
+                                let pairs = load!(tap, half).zip::<1>(load!(tap + 1, half));
+                                sums = each!([0 1], |at| sums[at].wrapping_add(pairs[at].weighted_pairs(weights[tap])));
+                            }
+                            rounded(simd, sums)
+                        }
+                        2 => rounded(simd, each!([0 1], |at| pairs!(2 * half + at))).swap_middle(),
+                        _ => {
+                            let sums = each!([0 2], |at| {
+                                let [even, odd] = separated(simd, each!([0 1], |next| pairs!(4 * half + at + next)));
+                                even.wrapping_add(odd)
+                            });
+                            rounded(simd, sums).swap_middle()
+                        }
+                    });
+                    simd.put_whole(made, block, caching);
+                }
+            },
+        );
+    }
+}
+
+/// Sums to bytes. A half goes to the even code.
+#[inline(always)]
+fn rounded<S: IntegerSimd>(simd: S, sums: [S::Words; 2]) -> S::Words {
+    let (one, short_of_half) = (simd.splat_word(1), simd.splat_word((1 << (WEIGHT_BITS - 1)) - 1));
+    let [first, second] = each!([0 1], |at| {
+        sums[at].wrapping_add(short_of_half).wrapping_add(sums[at].shift_down(WEIGHT_BITS) & one).shift_down(WEIGHT_BITS)
+    });
+    first.narrow(second)
+}

@@ -1,0 +1,69 @@
+//! The threads that share a frame.
+
+use std::num::NonZeroUsize;
+
+use once_cell::sync::Lazy;
+
+use super::Conversion;
+use super::frame::Band;
+
+/// Lines that a thread takes at a time: few enough to share a frame out evenly.
+pub const BAND_LINES: usize = 32;
+/// The most that an automatic thread count may spend on scratch rows.
+const SCRATCH_BUDGET: usize = 3 << 20;
+
+/// One pool for all converters, with a thread for each core. Without it they work alone.
+static POOL: Lazy<Option<rayon_core::ThreadPool>> = Lazy::new(|| {
+    let builder = rayon_core::ThreadPoolBuilder::new().num_threads(cores());
+    builder.thread_name(|index| format!("v4l2color-{index}")).build().ok()
+});
+
+fn cores() -> usize {
+    static CORES: Lazy<usize> = Lazy::new(|| std::thread::available_parallelism().map_or(1, usize::from));
+    *CORES
+}
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub enum Threads {
+    /// As many as pay off.
+    #[default]
+    Auto,
+    AtMost(NonZeroUsize),
+}
+
+impl Threads {
+    pub(super) fn count(
+        self,
+        conversion: &Conversion,
+        pixels_per_thread: usize,
+        scratch_bytes: usize,
+    ) -> usize {
+        let wanted = match self {
+            Self::Auto => (conversion.width * conversion.height / pixels_per_thread)
+                .min(SCRATCH_BUDGET / scratch_bytes.max(1)),
+            Self::AtMost(count) => count.get(),
+        };
+        wanted.min(conversion.height.div_ceil(BAND_LINES)).clamp(1, cores())
+    }
+}
+
+/// Gives any thread the next band of a frame.
+pub type BandSource<'a, 'frame> = dyn Fn() -> Option<Band<'frame>> + Sync + 'a;
+
+/// Calls `work` once for each scratch area, in parallel. `work` takes bands until none is left.
+pub fn share<S: Send>(scratches: &mut [S], work: &(dyn Fn(&mut S) + Sync)) {
+    // `join` keeps its jobs on the stack, where `spawn` would allocate.
+    fn fork<S: Send>(scratches: &mut [S], work: &(dyn Fn(&mut S) + Sync)) {
+        match scratches {
+            [scratch] => work(scratch),
+            _ => {
+                let (left, right) = scratches.split_at_mut(scratches.len() / 2);
+                rayon_core::join(|| fork(left, work), || fork(right, work));
+            }
+        }
+    }
+    match (scratches.len() > 1).then(|| POOL.as_ref()).flatten() {
+        Some(pool) => pool.install(|| fork(scratches, work)),
+        None => work(&mut scratches[0]),
+    }
+}
