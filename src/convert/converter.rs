@@ -58,10 +58,12 @@ impl Converter {
             self.scan = scan;
         }
 
+        let band_lines =
+            if self.engine.threads() > 1 { BAND_LINES } else { height.next_multiple_of(BAND_LINES) };
         let frame = Mutex::new(Band::whole(output, height));
         let next_band = || {
             let mut rest = frame.lock().unwrap_or_else(PoisonError::into_inner);
-            let mut band = rest.split_off_top(BAND_LINES, to.format)?;
+            let mut band = rest.split_off_top(band_lines, to.format)?;
             drop(rest);
             self.copies.run(self.tier, input, &mut band);
             Some(band)

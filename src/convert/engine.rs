@@ -94,9 +94,10 @@ pub fn choose(conversion: &Conversion, scan: Scan, tier: Tier, threads: Threads)
     if tier.has_fixed_point() {
         // Capture memory is often uncached, so one pass over it counts for more than less arithmetic.
         match (planewise::Plan::new(conversion, scan), fixed::Plan::new(conversion, scan)) {
-            (Some(plan), fixed)
-                if fixed.as_ref().is_none_or(|fixed| plan.reads_once() && !fixed.is_direct()) =>
-            {
+            (Some(plan), Some(fixed)) if plan.reads_once() && !fixed.is_direct() => {
+                return staffed(plan, conversion, threads);
+            }
+            (Some(plan), None) if plan.reads_once() || !plan.is_scattered() => {
                 return staffed(plan, conversion, threads);
             }
             (_, Some(plan)) => return staffed(plan, conversion, threads),

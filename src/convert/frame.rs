@@ -94,6 +94,13 @@ impl<'a> Band<'a> {
         row
     }
 
+    /// Two rows of a plane, the upper first.
+    #[inline]
+    pub fn two_rows(&mut self, plane: usize, [upper, lower]: [usize; 2]) -> [&mut [u8]; 2] {
+        let stride = self.planes[plane].stride;
+        self.row(plane, upper).split_at_mut((lower - upper) * stride).into()
+    }
+
     /// One row each of several planes.
     #[inline]
     pub fn rows<const N: usize>(&mut self, rows: [(usize, usize); N]) -> [&mut [u8]; N] {

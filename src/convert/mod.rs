@@ -22,6 +22,7 @@ mod resample;
 mod ring;
 mod spec;
 mod staged;
+mod streams;
 mod workers;
 
 pub use converter::Converter;

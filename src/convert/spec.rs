@@ -194,10 +194,12 @@ impl Conversion {
     pub(super) fn caching(&self) -> Caching {
         /// A frame of this size will have left the cache by the time that anybody reads it.
         const UNCACHED_FRAME_BYTES: usize = 5 << 19;
-        let shapes =
+        let mut shapes =
             (0..MAX_PLANES).map(|plane| self.output.format.plane_shape(plane, self.width, self.height));
-        let frame_bytes: usize = shapes.map(|shape| shape.rows * shape.row_bytes).sum();
-        if frame_bytes >= UNCACHED_FRAME_BYTES { Caching::BYPASS } else { Caching::KEEP }
+        let frame_bytes: usize = shapes.clone().map(|shape| shape.rows * shape.row_bytes).sum();
+        // Unaligned rows need ordinary stores, and a cache line that gets both kinds is very slow.
+        let is_aligned = shapes.all(|shape| shape.row_bytes.is_multiple_of(16));
+        if is_aligned && frame_bytes >= UNCACHED_FRAME_BYTES { Caching::BYPASS } else { Caching::KEEP }
     }
 
     pub(super) fn dithers(&self) -> bool {

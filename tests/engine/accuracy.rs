@@ -226,9 +226,17 @@ fn large_frames_equal_their_strips() {
         ("Y42B", "YUY2"),
         ("BGRx", "I422_10LE"),
         ("Y42B", "Y42B"),
+        ("RGB16", "BGRx"),
+        ("AYUV", "Y42B"),
+        ("Y444", "Y41B"),
+        ("UYVY", "Y444"),
+        ("BGRA", "RGB10A2_LE"),
+        ("Y210", "v210"),
     ];
-    let (width, height, mut rng) = (1936, 720, Rng::with_seed(3));
-    for ((from, to), colorspace) in pairs.into_iter().flat_map(|pair| [(pair, Srgb), (pair, Jpeg)]) {
+    let (height, mut rng) = (960, Rng::with_seed(3));
+    // Rows that end within a block, for chroma too.
+    let variants = |pair| [(pair, Srgb, 1984), (pair, Jpeg, 1984), (pair, Srgb, 1968)];
+    for ((from, to), colorspace, width) in pairs.into_iter().flat_map(variants) {
         let strip = undithered(plain_side(from, Srgb), plain_side(to, colorspace), width, 4);
         let (tier, source) = (
             Tier::available().pop().unwrap(),

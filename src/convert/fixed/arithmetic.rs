@@ -165,7 +165,7 @@ impl<W: Words> Solver<W> {
 
     /// The result of an equation that has only this component's term.
     #[inline(always)]
-    pub fn solve_own(&self, component: usize, sample: W) -> W {
+    fn solve_own(&self, component: usize, sample: W) -> W {
         sample.scale(self.factors[component]).add(self.offset)
     }
 }

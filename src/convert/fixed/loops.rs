@@ -7,7 +7,7 @@ use super::layout::Pairs;
 use super::read::{ReadBytes, ReadPair, pairs_of, split};
 use super::stage::{Siting, StagedLine, StagedRow};
 use super::write::{WriteBytes, WritePair, interleave};
-use crate::convert::blocks::{Row, Target, fetch, piece};
+use crate::convert::blocks::{Row, fetch, piece};
 use crate::convert::kernels::{IntegerSimd, Words};
 
 /// One row's worth of what every kernel needs.
@@ -329,28 +329,6 @@ impl<S: IntegerSimd> RowJob<'_, S> {
                         };
                     }
                     writer.write(simd, x, codes);
-                });
-            },
-        );
-    }
-
-    /// For a row of `width` bytes that all follow one component's equation, and keep their places.
-    pub fn scale_bytes(self, component: usize, row: Row<'_>, mut target: Target<'_>) {
-        let simd = self.simd;
-        simd.vectorize(
-            #[inline(always)]
-            move || {
-                let solver = Solver::new(simd, &self.equations[component], self.row, Columns::All);
-                each_block!(self, |x| {
-                    let centred =
-                        simd.load_words(fetch(simd, row, x)) ^ simd.splat_word(i16::from_le_bytes([0x80; 2]));
-                    let [first, second] = simd.splat_word(0).zip::<1>(centred);
-                    let first = solver.solve_own(component, first).shift_right(RESULT_BITS - 8);
-                    target.put(
-                        simd,
-                        x,
-                        [first.narrow(solver.solve_own(component, second).shift_right(RESULT_BITS - 8))],
-                    );
                 });
             },
         );

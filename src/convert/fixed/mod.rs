@@ -44,8 +44,6 @@ enum Work {
     /// A gain of exactly 1, with nothing to round.
     Moved,
     Rounded,
-    /// Its planes have the same bytes in the same places, and each byte is scaled.
-    Scaled,
     Solved,
 }
 
@@ -87,8 +85,7 @@ impl Plan {
         match (&self.input, &self.output) {
             (Layout::Full(Full::Planar { .. } | Full::SemiPlanar { .. }), Layout::Full(_)) => self.is_shuffle,
             (Layout::Subsampled { .. }, Layout::Grey(_)) => true,
-            (Layout::Full(_), _) => false,
-            _ => self.shortcut.is_some() || self.luma == Work::Scaled,
+            _ => matches!(self.shortcut, Some(Shortcut::Pack(_) | Shortcut::Unpack(_))),
         }
     }
 }

@@ -3,8 +3,9 @@
 use std::array::from_fn;
 
 use super::BLOCK;
-use super::layout::{Chroma, Full, Layout};
+use super::layout::{Chroma, Layout};
 use super::loops::{RowJob, each_block};
+use super::read::ReadBytes;
 use super::stage::StagedRow;
 use crate::convert::PixelFormat;
 use crate::convert::blocks::{Row, Shuffle, Target, bytes_mut, fetch, mean_of_bytes, piece};
@@ -46,7 +47,7 @@ fn places(packed: &PixelFormat, planes: &PixelFormat) -> Option<[u8; 16]> {
     let Layout::Subsampled { luma: from, .. } = Layout::of(packed)? else { return None };
     let is_paired = match Layout::of(planes)? {
         Layout::Subsampled { luma, chroma } if luma.stride == 2 => matches!(chroma, Chroma::Paired(_)),
-        Layout::Full(Full::Planar { .. }) => false,
+        Layout::Full(_) => false,
         _ => return None,
     };
     let offset = |format: &PixelFormat, component: usize| {
@@ -75,7 +76,8 @@ impl Unpack {
 }
 
 impl Pack {
-    /// For a conversion that changes no code, and takes each line's chroma from one row.
+    /// For a conversion that changes no code, and takes each line's chroma from one row: as it is, or
+    /// as the means of its pairs.
     pub fn new(input: &PixelFormat, output: &PixelFormat) -> Option<Self> {
         let places = places(output, input)?;
         Some(Self {
@@ -108,6 +110,23 @@ impl<S: IntegerSimd> RowJob<'_, S> {
                         }
                     };
                     let [first, second] = simd.load_words(fetch(simd, luma, x)).zip::<8>(pairs);
+                    target.put(simd, 2 * x, [first.shuffle(order), second.shuffle(order)]);
+                });
+            },
+        );
+    }
+
+    pub fn pack_means(self, pack: &Pack, reader: impl ReadBytes<S>, mut target: Target<'_>) {
+        let simd = self.simd;
+        simd.vectorize(
+            #[inline(always)]
+            move || {
+                let (order, low) = (simd.load_words(&pack.order), simd.splat_word(0xff));
+                each_block!(self, |x| {
+                    let [luma, cb, cr, _] = reader.read(simd, x);
+                    let (even, odd) =
+                        (cb & low | cr.shift_left(8), cb.shift_down(8) | cr & simd.splat_word(-256));
+                    let [first, second] = luma.zip::<8>(mean_of_bytes(simd, even, odd));
                     target.put(simd, 2 * x, [first.shuffle(order), second.shuffle(order)]);
                 });
             },

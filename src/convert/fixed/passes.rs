@@ -211,11 +211,6 @@ impl<'a, S: IntegerSimd> Passes<'a, S> {
         let job = self.job(line);
         match self.plan.luma {
             Work::Copied => {}
-            Work::Scaled => job.scale_bytes(
-                0,
-                Row::of(self.input[luma.plane], line),
-                self.target(band, target.plane, line),
-            ),
             work => with_pair_reader!(self.input, luma, |reader| {
                 with_luma_writer!(self, band, target, line, &mut scratch.luma, |writer| match work {
                     Work::Moved => job.move_pairs::<false>(reader(line), writer),
@@ -266,20 +261,6 @@ impl<'a, S: IntegerSimd> Passes<'a, S> {
             (_, Layout::Grey(_), _) => {
                 with_chroma_writer!(self, band, output, row, &scratch.luma, |writer| job
                     .convert_chroma(ChromaAlone(Neutral), writer));
-            }
-            (.., Work::Scaled) => {
-                let (planes, width) = match output {
-                    Chroma::Paired(pairs) => (std::slice::from_ref(&pairs.plane), job.width),
-                    Chroma::Planar { planes, .. } => (&planes[..], job.width / 2),
-                };
-                // Cb and Cr have one equation.
-                for &plane in planes {
-                    RowJob { width, ..job }.scale_bytes(
-                        1,
-                        Row::of(self.input[plane], row),
-                        self.target(band, plane, row),
-                    );
-                }
             }
             (_, Layout::Subsampled { chroma, .. }, work) => {
                 with_chroma_reader!(self.input, chroma, chain, |reader| {

@@ -1,7 +1,7 @@
 //! Chooses the kernels for a conversion, or declines it.
 
 use super::arithmetic::{self, Equation, Operands, RowChain};
-use super::layout::Layout;
+use super::layout::{Full, Layout};
 use super::packed::{Pack, Unpack};
 use super::stage::Siting;
 use super::{BLOCK, Plan, Shortcut, Work, light_plan};
@@ -59,11 +59,7 @@ impl Plan {
         }
 
         let work = |components, blends| {
-            if light.is_some() {
-                Work::Solved
-            } else {
-                Work::least(conversion, &equations, is_unit, components, blends)
-            }
+            if light.is_some() { Work::Solved } else { Work::least(conversion, is_unit, components, blends) }
         };
         let siting = |grid: Grid| if grid.across.is_cosited() { Siting::Left } else { Siting::Middle };
         let is_own_mean = chroma_rows.iter().enumerate().all(|(row, chain)| {
@@ -72,10 +68,10 @@ impl Plan {
         let is_to_byte_planes = matches!(to, Layout::Subsampled { luma, .. } if luma.stride == 2);
         let shortcut = match from {
             _ if light.is_some() => None,
-            Layout::Full(_) => (is_own_mean && is_to_byte_planes && siting(to_chroma.to) == Siting::Middle)
-                .then_some(Shortcut::Decimate),
+            Layout::Full(_) if !is_own_mean || siting(to_chroma.to) != Siting::Middle => None,
+            Layout::Full(_) if is_to_byte_planes => Some(Shortcut::Decimate),
             _ if is_unit != [true; 3] => None,
-            _ if matches!(to, Layout::Full(_)) => Unpack::new(input.format, output.format)
+            _ if matches!(to, Layout::Full(Full::Planar { .. })) => Unpack::new(input.format, output.format)
                 .filter(|_| to_pixels.only_repeats())
                 .map(Shortcut::Unpack),
             _ if is_to_byte_planes => {
@@ -120,22 +116,10 @@ impl Plan {
 
 impl Work {
     /// For `components` of an affine conversion. `blends` says whether their rows are resampled.
-    fn least(
-        conversion: &Conversion,
-        equations: &[Equation; 3],
-        is_unit: [bool; 3],
-        components: &[usize],
-        blends: bool,
-    ) -> Self {
+    fn least(conversion: &Conversion, is_unit: [bool; 3], components: &[usize], blends: bool) -> Self {
         let all = |test: &dyn Fn(usize) -> bool| components.iter().all(|&component| test(component));
         let (from, to) = (conversion.input.format, conversion.output.format);
         let loses_depth = to.depth() < from.depth();
-        let is_own = |c: usize| (0..3).all(|other| other == c || equations[c].factors[other] == 0);
-        let is_plain_plane = |c: usize| {
-            to.fields[c].is_some_and(|field| {
-                field.bits == 8 && to.fields_in(field.plane).all(|(other, _)| components.contains(&other))
-            })
-        };
         match () {
             () if all(&|c| {
                 to.fields[c].is_some_and(|field| conversion.copied_plane(field.plane).is_some())
@@ -145,13 +129,6 @@ impl Work {
             }
             () if all(&|c| is_unit[c]) && (blends || loses_depth) => Self::Rounded,
             () if all(&|c| is_unit[c]) => Self::Moved,
-            () if all(&|c| is_own(c) && is_plain_plane(c) && from.fields[c] == to.fields[c])
-                && from.subsampling == to.subsampling
-                && !blends
-                && conversion.width >= 2 * BLOCK =>
-            {
-                Self::Scaled
-            }
             () => Self::Solved,
         }
     }

@@ -43,6 +43,13 @@ impl<S: IntegerSimd> Passes<'_, S> {
                 };
                 job.pack(pack, row(0, line), chroma, self.target(band, 0, line));
             }
+            (Shortcut::Pack(pack), Layout::Full(full)) => {
+                with_byte_reader!(self.input, full, line, |reader| job.pack_means(
+                    pack,
+                    reader,
+                    self.target(band, 0, line)
+                ));
+            }
             (Shortcut::Unpack(unpack), _) if matches!(self.plan.output, Layout::Full(_)) => {
                 let [luma, cb, cr] = self.rows(band, [0, 1, 2].map(|plane| (plane, line)));
                 job.unpack(unpack, row(0, line), luma, ChromaSink::Repeated([cb, cr]));

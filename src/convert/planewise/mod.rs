@@ -4,6 +4,7 @@
 
 mod filter;
 mod moves;
+mod range;
 mod rescale;
 mod rows;
 mod tracing;
@@ -17,6 +18,7 @@ use super::kernels::{Caching, IntegerJob, IntegerSimd};
 use super::{Conversion, MAX_DIMENSION, MAX_PLANES, Plane, Scan, Tier, coding};
 use filter::Filter;
 use moves::Moves;
+use range::RangeChange;
 use rescale::Rescale;
 use tracing::Tracer;
 use widen::Widen;
@@ -36,6 +38,8 @@ struct PlanePlan {
 }
 
 pub struct Plan {
+    /// The planes that are made a band at a time, and those that are made a row at a time.
+    ranges: Vec<RangeChange>,
     planes: Vec<PlanePlan>,
     /// The input's coding and the bytes of its rows as words, if kernels cannot read it as it is.
     expansion: Option<(Coding, usize)>,
@@ -73,13 +77,28 @@ impl Plan {
         let is_made = |&plane: &usize| {
             output.format.fields_in(plane).count() > 0 && conversion.copied_plane(plane).is_none()
         };
+        let (mut ranges, mut planes) = (Vec::new(), Vec::new());
+        for plane in (0..MAX_PLANES).filter(is_made) {
+            match RangeChange::new(&tracer, plane) {
+                Some(range) => ranges.push(range),
+                None => planes.push(plan(plane)?),
+            }
+        }
         Some(Self {
-            planes: (0..MAX_PLANES).filter(is_made).map(plan).collect::<Option<_>>()?,
+            ranges,
+            planes,
             expansion: matches!(input.format.coding, Coding::V210 | Coding::Palette)
                 .then(|| (input.format.coding, input.format.word_row_bytes(0, width))),
             is_to_v210: output.format.coding == Coding::V210,
             caching: conversion.caching(),
         })
+    }
+
+    /// Whether a plane takes its bytes from more places than a reader would cost.
+    pub fn is_scattered(&self) -> bool {
+        self.planes
+            .iter()
+            .any(|plane| matches!(&plane.kernel, Kernel::Moves(moves) if moves.windows.len() > 2))
     }
 
     /// Whether no plane of the input is read for more than one of the output.
@@ -124,6 +143,7 @@ impl engine::Plan for Plan {
 impl IntegerJob for BandJob<'_, '_, Plan> {
     fn run<S: IntegerSimd>(self, simd: S) {
         let Self { plan, band, scratch, .. } = self;
+        plan.ranges.iter().for_each(|range| range.run(simd, self.input, band));
         for line in band.lines.clone() {
             let expanded;
             let mut input = self.input;
