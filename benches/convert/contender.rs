@@ -2,7 +2,7 @@
 
 use std::cell::RefCell;
 use std::collections::VecDeque;
-use std::time::Instant;
+use std::time::{Duration, Instant};
 
 use gstv4l2color::convert::{Conversion, Side};
 
@@ -18,13 +18,22 @@ pub trait Contender {
 }
 
 /// The median milliseconds a frame. Contenders take turns, so that noise falls on all alike.
-pub fn race(mut contenders: Vec<Option<Box<dyn Contender>>>, rounds: usize) -> Vec<Option<f64>> {
-    const FRAMES_A_TURN: usize = 4;
+pub fn race(contenders: Vec<Option<Box<dyn Contender>>>, rounds: usize) -> Vec<Option<f64>> {
+    race_in_turns(contenders, rounds, Duration::ZERO)
+}
+
+/// A turn is four frames, and at least `turn` long.
+pub fn race_in_turns(
+    mut contenders: Vec<Option<Box<dyn Contender>>>,
+    rounds: usize,
+    turn: Duration,
+) -> Vec<Option<f64>> {
     let mut times: Vec<Vec<f64>> = vec![Vec::new(); contenders.len()];
     for _ in 0..rounds {
         for (contender, times) in contenders.iter_mut().zip(&mut times) {
             let Some(contender) = contender else { continue };
-            for _ in 0..FRAMES_A_TURN {
+            let turn_start = Instant::now();
+            for _ in (0..).take_while(|&frame| frame < 4 || turn_start.elapsed() < turn) {
                 let start = Instant::now();
                 contender.run();
                 times.push(start.elapsed().as_secs_f64() * 1e3);

@@ -13,10 +13,10 @@ mod element;
 mod libraries;
 mod sweep;
 
-use std::time::Instant;
+use std::time::{Duration, Instant};
 
 use cases::Case;
-use contender::{Contender, PlainCopy, race};
+use contender::{Contender, PlainCopy, race, race_in_turns};
 use element::Element;
 use gstv4l2color::convert::{ChromaResampler, Converter, Scan, Threads, Tier};
 use libraries::{Libyuv, Swscale, Zimg};
@@ -24,6 +24,8 @@ use support::picture;
 use support::reference::Errors;
 
 const ROUNDS: usize = 15;
+/// A scheduler that packs work onto few cores takes a while to see that a second one is needed.
+const SUSTAINED: Duration = Duration::from_millis(400);
 
 fn main() {
     media::init();
@@ -108,10 +110,8 @@ fn scaling(cases: &[Case]) {
     for case in cases {
         let large = case.resized(7680, 4320);
         let elements = [Element::ours(case, 1), Element::ours(case, 2), Element::ours(&large, 1)];
-        let times: Vec<f64> = race(elements.map(|element| Some(Box::new(element) as _)).into(), ROUNDS)
-            .into_iter()
-            .flatten()
-            .collect();
+        let contenders = elements.map(|element| Some(Box::new(element) as _)).into();
+        let times: Vec<f64> = race_in_turns(contenders, 5, SUSTAINED).into_iter().flatten().collect();
         let start = Instant::now();
         std::hint::black_box(Converter::new(
             large.conversion,

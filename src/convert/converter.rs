@@ -6,7 +6,7 @@ use std::sync::{Mutex, PoisonError};
 use super::copies::Copies;
 use super::engine::{self, Engine};
 use super::frame::{Band, Planes};
-use super::workers::{BAND_LINES, Threads};
+use super::workers::{Threads, band_lines};
 use super::{Conversion, FrameError, MAX_PLANES, PlaneMut, Scan, Tier};
 
 pub struct Converter {
@@ -58,12 +58,12 @@ impl Converter {
             self.scan = scan;
         }
 
-        let band_lines =
-            if self.engine.threads() > 1 { BAND_LINES } else { height.next_multiple_of(BAND_LINES) };
+        let threads = self.engine.threads();
         let frame = Mutex::new(Band::whole(output, height));
         let next_band = || {
             let mut rest = frame.lock().unwrap_or_else(PoisonError::into_inner);
-            let mut band = rest.split_off_top(band_lines, to.format)?;
+            let lines = band_lines(rest.lines.len(), threads);
+            let mut band = rest.split_off_top(lines, to.format)?;
             drop(rest);
             self.copies.run(self.tier, input, &mut band);
             Some(band)

@@ -17,10 +17,11 @@ pub enum Kind {
 }
 
 impl Kind {
-    /// Waking a thread takes about 0.1 ms, so each should get some 0.3 ms of work.
+    /// Waking a thread takes about 0.1 ms, so each should get some 0.3 ms of work or more.
     fn pixels_per_thread(self) -> usize {
         match self {
-            Self::Planewise | Self::FixedAffine | Self::Staged => 1_000_000,
+            Self::Planewise | Self::FixedAffine => 1_500_000,
+            Self::Staged => 600_000,
             Self::GeneralAffine => 300_000,
             Self::FixedLight => 150_000,
             Self::GeneralLight => 100_000,

@@ -7,8 +7,10 @@ use once_cell::sync::Lazy;
 use super::Conversion;
 use super::frame::Band;
 
-/// Lines that a thread takes at a time: few enough to share a frame out evenly.
-pub const BAND_LINES: usize = 32;
+/// Bands are a multiple of this, and so of any subsampling.
+const BAND_UNIT: usize = 8;
+/// No thread is woken for fewer.
+const LINES_PER_THREAD: usize = 32;
 /// The most that an automatic thread count may spend on scratch rows.
 const SCRATCH_BUDGET: usize = 3 << 20;
 
@@ -43,8 +45,15 @@ impl Threads {
                 .min(SCRATCH_BUDGET / scratch_bytes.max(1)),
             Self::AtMost(count) => count.get(),
         };
-        wanted.min(conversion.height.div_ceil(BAND_LINES)).clamp(1, cores())
+        wanted.min(conversion.height.div_ceil(LINES_PER_THREAD)).clamp(1, cores())
     }
+}
+
+/// The height of the next band. Bands shrink toward the end, so that threads finish together, and even
+/// the first is small enough for a core with a quarter of the others' speed.
+pub fn band_lines(lines_left: usize, threads: usize) -> usize {
+    let share = if threads == 1 { lines_left } else { lines_left / (4 * threads) };
+    share.max(1).next_multiple_of(BAND_UNIT)
 }
 
 /// Gives any thread the next band of a frame.

@@ -3,11 +3,10 @@
 
 use super::BLOCK;
 use super::arithmetic::{Columns, Equation, RESULT_BITS, RowChain, Solver, Solvers, centred};
-use super::layout::Pairs;
-use super::read::{ReadBytes, ReadPair, pairs_of, split};
+use super::read::{ReadBytes, ReadPair, split};
 use super::stage::{Siting, StagedLine, StagedRow};
 use super::write::{WriteBytes, WritePair, interleave};
-use crate::convert::blocks::{Row, fetch, piece};
+use crate::convert::blocks::{Row, Shuffle, each, fetch, piece};
 use crate::convert::kernels::{IntegerSimd, Words};
 
 /// One row's worth of what every kernel needs.
@@ -111,8 +110,8 @@ impl<S: IntegerSimd, P: PixelSource<S>> PixelSource<S> for WithAlpha<'_, P> {
 /// Packed 4:2:2 of bytes, whose pairs of pixels share their chroma as it is.
 pub struct PackedPixels<'a> {
     pub row: Row<'a>,
-    pub luma: &'a Pairs,
-    pub chroma: &'a Pairs,
+    /// Makes eight bytes of luma, and four pairs of Cb and Cr.
+    pub order: &'a Shuffle,
 }
 
 impl<S: IntegerSimd> PixelSource<S> for PackedPixels<'_> {
@@ -120,8 +119,13 @@ impl<S: IntegerSimd> PixelSource<S> for PackedPixels<'_> {
     fn pixels(&mut self, simd: S, x: usize) -> Pixels<S::Words> {
         let block: &[u8; 2 * BLOCK] = fetch(simd, self.row, 2 * x);
         let pieces = [piece(simd, block, 0), piece(simd, block, 1)];
-        let [cb, cr] = pairs_of(simd, pieces, self.chroma);
-        Pixels::new([pairs_of(simd, pieces, self.luma), [cb; 2], [cr; 2]], None)
+        let order = simd.load_words(self.order);
+        let [luma, chroma] = pieces[0].shuffle(order).zip::<8>(pieces[1].shuffle(order));
+        let middle = simd.splat_word(i16::from_le_bytes([0x80; 2]));
+        let [[even, odd], [cb, cr]] = [split(simd, luma ^ middle), split(simd, chroma ^ middle)];
+        let [even, odd, cb, cr] =
+            [centred(simd, even), centred(simd, odd), centred(simd, cb), centred(simd, cr)];
+        Pixels::new([[even, odd], [cb; 2], [cr; 2]], None)
     }
 }
 
@@ -261,22 +265,25 @@ impl<S: IntegerSimd> RowJob<'_, S> {
                     Solvers::new(simd, self.equations, self.row, Columns::Even),
                     Solvers::new(simd, self.equations, self.row, Columns::Odd),
                 ];
-                each_block!(self, |x| {
-                    let Pixels { samples, alpha } = source.pixels(simd, x);
-                    let even = solvers[0].solve::<MIXING>(all_centred(simd, samples[0]));
-                    let odd = solvers[1].solve::<MIXING>(all_centred(simd, samples[1]));
-                    let alpha = alpha.unwrap_or(simd.splat_word(-1));
-                    writer.write(
-                        simd,
-                        x,
-                        [
-                            to_bytes(order, even[0], odd[0]),
-                            to_bytes(order, even[1], odd[1]),
-                            to_bytes(order, even[2], odd[2]),
-                            alpha,
-                        ],
-                    );
-                });
+                macro_rules! solved {
+                    ($x:expr) => {{
+                        let Pixels { samples, alpha } = source.pixels(simd, $x);
+                        let even = solvers[0].solve::<MIXING>(all_centred(simd, samples[0]));
+                        let odd = solvers[1].solve::<MIXING>(all_centred(simd, samples[1]));
+                        let [a, b, c] = each!([0 1 2], |component| to_bytes(order, even[component], odd[component]));
+                        [a, b, c, alpha.unwrap_or(simd.splat_word(-1))]
+                    }};
+                }
+                // A block is written while the next is solved: each alone is one long chain of waits.
+                let last = self.width.clamp(BLOCK, crate::convert::MAX_DIMENSION) - BLOCK;
+                let (mut x, mut bytes) = (0, solved!(0));
+                while x < last {
+                    let next = (x + BLOCK).min(last);
+                    let next_bytes = solved!(next);
+                    writer.write(simd, x, bytes);
+                    (x, bytes) = (next, next_bytes);
+                }
+                writer.write(simd, x, bytes);
             },
         );
     }

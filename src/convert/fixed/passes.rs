@@ -179,7 +179,7 @@ impl<'a, S: IntegerSimd> Passes<'a, S> {
                 && chroma.plane == luma.plane
                 && luma.depth.is_byte()
             {
-                let source = PackedPixels { row: Row::of(self.input[0], line), luma, chroma };
+                let source = PackedPixels { row: Row::of(self.input[0], line), order: &chroma.unpacking };
                 return self.write_line::<{ mixing::FROM_YCBCR }>(source, line, band, &mut scratch.luma);
             }
             self.stage_chroma(line, scratch);

@@ -286,17 +286,38 @@ impl IntegerSimd for Avx2 {
     }
 }
 
-/// `_mm256_avg_epu16` is written as 32-bit arithmetic, which the compiler fails to fold back into
-/// one instruction when averages are nested.
-#[target_feature(enable = "avx2")]
-#[inline]
-fn average_words(first: __m256i, second: __m256i) -> __m256i {
-    let mean;
-    // SAFETY: one AVX2 instruction, on registers alone.
-    unsafe {
-        std::arch::asm!("vpavgw {}, {}, {}", lateout(ymm_reg) mean, in(ymm_reg) first, in(ymm_reg) second, options(pure, nomem, nostack, preserves_flags));
-    }
-    mean
+/// Defines a function that is one instruction, whatever the compiler would rather have.
+macro_rules! instruction {
+    ($(#[$doc:meta])* $name:ident $mnemonic:literal) => {
+        $(#[$doc])*
+        #[target_feature(enable = "avx2")]
+        #[inline]
+        fn $name(first: __m256i, second: __m256i) -> __m256i {
+            let result;
+            // SAFETY: one AVX2 instruction, on registers alone.
+            unsafe {
+                std::arch::asm!(
+                    concat!($mnemonic, " {}, {}, {}"),
+                    lateout(ymm_reg) result,
+                    in(ymm_reg) first,
+                    in(ymm_reg) second,
+                    options(pure, nomem, nostack, preserves_flags),
+                );
+            }
+            result
+        }
+    };
+}
+
+instruction! {
+    /// `_mm256_avg_epu16` is written as 32-bit arithmetic, which the compiler fails to fold back into
+    /// one instruction when averages are nested.
+    average_words "vpavgw"
+}
+
+instruction! {
+    /// Stands in for a shift. On AMD, shifts compete with shuffles while the multipliers stand idle.
+    signed_fraction "vpmulhw"
 }
 
 macro_rules! word_methods {
@@ -351,7 +372,7 @@ impl Words for Avx2Words {
 
     #[inline(always)]
     fn shift_right(self, bits: i32) -> Self {
-        Self(registers!(_mm256_sra_epi16(self.0, _mm_cvtsi32_si128(bits))))
+        Self(registers!(signed_fraction(self.0, _mm256_set1_epi16(1 << (16 - bits)))))
     }
 
     #[inline(always)]

@@ -120,7 +120,7 @@ pub trait IntegerSimd: Simd {
 pub trait Words: Copy + BitAnd<Output = Self> + BitOr<Output = Self> + BitXor<Output = Self> {
     fn store(self, bytes: &mut [u8; 32]);
     fn shift_left(self, bits: i32) -> Self;
-    /// Keeps the sign.
+    /// Keeps the sign. `bits` is 2 or more.
     fn shift_right(self, bits: i32) -> Self;
     /// Fills with zeros.
     fn shift_down(self, bits: i32) -> Self;
