@@ -1,9 +1,11 @@
 //! What all engines have in common, and the choice among them.
 
 use std::fmt;
+use std::sync::{Mutex, PoisonError};
 
 use super::frame::{Band, Planes};
-use super::workers::{BandSource, Threads, share};
+use super::pool::Team;
+use super::workers::{BandSource, Threads};
 use super::{Conversion, Scan, Tier, fixed, general, planewise, staged};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -68,19 +70,27 @@ pub trait Engine: Send {
     fn run(&mut self, tier: Tier, input: &Planes<'_>, bands: &BandSource<'_, '_>);
 }
 
-impl<P: Plan> Engine for (P, Vec<P::Scratch>) {
+struct Staffed<P: Plan> {
+    plan: P,
+    scratches: Vec<P::Scratch>,
+    team: Team,
+}
+
+impl<P: Plan> Engine for Staffed<P> {
     fn kind(&self) -> Kind {
-        self.0.kind()
+        self.plan.kind()
     }
 
     fn threads(&self) -> usize {
-        self.1.len()
+        self.scratches.len()
     }
 
     fn run(&mut self, tier: Tier, input: &Planes<'_>, bands: &BandSource<'_, '_>) {
-        let (plan, scratches) = self;
-        share(scratches, &|scratch| {
-            std::iter::from_fn(bands).for_each(|mut band| plan.run(tier, input, &mut band, scratch));
+        let (helpers, scratches) = (self.scratches.len() - 1, Mutex::new(self.scratches.iter_mut()));
+        self.team.run(helpers, &|| {
+            let next = scratches.lock().unwrap_or_else(PoisonError::into_inner).next();
+            let scratch = next.expect("each thread has a scratch area");
+            std::iter::from_fn(bands).for_each(|mut band| self.plan.run(tier, input, &mut band, scratch));
         });
     }
 }
@@ -90,7 +100,7 @@ pub fn choose(conversion: &Conversion, scan: Scan, tier: Tier, threads: Threads)
     fn staffed<P: Plan>(plan: P, conversion: &Conversion, threads: Threads) -> Box<dyn Engine> {
         let (scratch, bytes) = plan.scratch();
         let count = threads.count(conversion, plan.kind().pixels_per_thread(), bytes);
-        Box::new((plan, vec![scratch; count]))
+        Box::new(Staffed { plan, scratches: vec![scratch; count], team: Team::default() })
     }
     if tier.has_fixed_point() {
         // Capture memory is often uncached, so one pass over it counts for more than less arithmetic.

@@ -17,6 +17,7 @@ mod frame;
 mod general;
 mod kernels;
 mod planewise;
+mod pool;
 mod quantizer;
 mod resample;
 mod ring;

@@ -53,12 +53,20 @@ fn a_frame_allocates_nothing() {
     for (conversion, tier) in
         conversions(96, 70).into_iter().flat_map(|c| Tier::available().into_iter().map(move |tier| (c, tier)))
     {
-        let mut converter =
-            Converter::new(conversion, Scan::Progressive, tier, Threads::AtMost(NonZeroUsize::MIN));
         let [source, mut target] = blank_frames(&conversion);
-        let before = USAGE.get().0;
-        converter.convert(&source.planes(), target.planes_mut(), Scan::Progressive).unwrap();
-        assert_eq!(USAGE.get().0, before);
+        let mut allocations = |threads: usize, frames: usize| {
+            let threads = Threads::AtMost(NonZeroUsize::new(threads).unwrap());
+            let mut converter = Converter::new(conversion, Scan::Progressive, tier, threads);
+            let before = USAGE.get().0;
+            for _ in 0..frames {
+                converter.convert(&source.planes(), target.planes_mut(), Scan::Progressive).unwrap();
+            }
+            USAGE.get().0 - before
+        };
+        assert_eq!(allocations(1, 1), 0);
+        // The first frame that is shared starts the pool.
+        allocations(2, 1);
+        assert_eq!(allocations(2, 70), 0);
     }
 }
 
