@@ -33,6 +33,12 @@ impl Case {
         case
     }
 
+    fn hdr(transfer: Transfer, to: &str, output: Colorspace) -> Self {
+        let mut case = Self::plain("P010_10LE", Bt2020, to, output);
+        case.conversion.input.colorimetry.transfer = transfer;
+        case
+    }
+
     fn named(self, name: &str) -> Self {
         Self { name: name.to_owned(), ..self }
     }
@@ -74,9 +80,6 @@ impl Case {
 pub fn headline() -> Vec<Case> {
     let mut matrix = Case::plain("YUY2", Jpeg, "NV12", Rec709).named("YUY2 601 full to NV12 709 limited");
     matrix.conversion.input.colorimetry.transfer = Transfer::Bt709;
-    let mut tone_mapped =
-        Case::plain("P010_10LE", Bt2020, "NV12", Rec709).named("P010 PQ to NV12 BT.709, tone mapped");
-    tone_mapped.conversion.input.colorimetry.transfer = Transfer::Pq;
     vec![
         Case::like_libyuv("YUY2", "BGRx", "YUY2ToARGB"),
         Case::like_libyuv("NV12", "BGRx", "NV12ToARGB"),
@@ -87,7 +90,7 @@ pub fn headline() -> Vec<Case> {
         Case::plain("YUY2", Srgb, "NV12", Rec709).named("YUY2 sRGB to NV12 BT.709"),
         Case::plain("I420", Smpte170m, "I420", Rec709).named("I420 bt601 to bt709, primaries too"),
         Case::plain("P010_10LE", Bt2020, "NV12", Rec709).named("P010 BT.2020 to NV12 BT.709"),
-        tone_mapped,
+        Case::hdr(Transfer::Pq, "NV12", Rec709).named("P010 PQ to NV12 BT.709, tone mapped"),
     ]
 }
 
@@ -109,15 +112,18 @@ pub fn families() -> Vec<Case> {
         ("I420_10LE", "I420", "I010ToI420"),
         ("RGB", "BGRx", "RAWToARGB"),
     ];
-    let mut hlg =
-        Case::plain("P010_10LE", Bt2020, "NV12", Rec709).named("P010 HLG to NV12 BT.709, tone mapped");
-    hlg.conversion.input.colorimetry.transfer = Transfer::Hlg;
     let others = [
         Case::plain("P010_10LE", Jpeg, "P010_10LE", Srgb).named("P010 full to limited"),
+        Case::plain("Y210", Bt2020, "NV12", Rec709).named("Y210 BT.2020 to NV12 BT.709"),
+        Case::plain("Y444_10LE", Bt2020, "Y444_10LE", Rec709).named("Y444_10LE BT.2020 to BT.709"),
+        Case::plain("Y210", Rec709, "BGRx", Rec709),
         Case::plain("UYVY", Smpte170m, "BGRx", Srgb).named("UYVY bt601 to BGRx sRGB"),
         Case::plain("RGB", Srgb, "I420", Rec709).named("RGB sRGB to I420 BT.709"),
         Case::plain("NV12", Rec709, "P010_10LE", Bt2020).named("NV12 BT.709 to P010 BT.2020"),
-        hlg,
+        Case::plain("P010_10LE", Bt2020, "BGRx", Srgb).named("P010 BT.2020 to BGRx sRGB"),
+        Case::hdr(Transfer::Pq, "BGRx", Srgb).named("P010 PQ to BGRx sRGB, tone mapped"),
+        Case::hdr(Transfer::Pq, "P010_10LE", Rec709).named("P010 PQ to P010 BT.709, tone mapped"),
+        Case::hdr(Transfer::Hlg, "NV12", Rec709).named("P010 HLG to NV12 BT.709, tone mapped"),
     ];
     pairs
         .into_iter()

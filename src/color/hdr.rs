@@ -8,6 +8,8 @@ pub const PQ_PEAK: f64 = 10_000.0;
 pub const HLG_PEAK: f64 = 1_000.0;
 /// The exponent of HLG's OOTF on that display.
 pub const HLG_SYSTEM_GAMMA: f64 = 1.2;
+/// The OOTF takes no luminance to be less: its inverse has no value at 0.
+pub const HLG_LUMINANCE_FLOOR: f64 = 1.0 / (1u64 << 48) as f64;
 
 /// The EETF of ITU-R BT.2390, with black at 0. Light is in units of the target's peak.
 #[derive(Clone, Copy, Debug, PartialEq)]

@@ -18,6 +18,7 @@ mod general;
 mod kernels;
 mod planewise;
 mod pool;
+mod power;
 mod quantizer;
 mod resample;
 mod ring;

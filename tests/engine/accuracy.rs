@@ -199,7 +199,7 @@ fn the_fast_way_through_light_holds_the_contract() {
             };
         }
         if rng.u8(..4) == 0 {
-            conversion.input.colorimetry.transfer = Transfer::Pq;
+            conversion.input.colorimetry.transfer = pick(&mut rng, &[Transfer::Pq, Transfer::Hlg]);
             conversion.options.light =
                 LightOptions { stated_peak: conversion.options.light.stated_peak, ..LightOptions::default() };
         }
@@ -212,6 +212,29 @@ fn the_fast_way_through_light_holds_the_contract() {
         }
     }
     assert!(4 * fast >= tried, "only {fast} of {tried} took the fast way");
+}
+
+#[test]
+fn wide_gamut_and_hdr_reach_displays_and_encoders_the_fast_way() {
+    use gstv4l2color::color::{Colorspace, Transfer};
+    let outputs = [
+        ("BGRx", Colorspace::Srgb),
+        ("RGB", Colorspace::Rec709),
+        ("NV12", Colorspace::Rec709),
+        ("P010_10LE", Colorspace::Rec709),
+    ];
+    for (transfer, (name, colorspace)) in [Transfer::Bt709, Transfer::Pq, Transfer::Hlg]
+        .into_iter()
+        .flat_map(|transfer| outputs.map(|output| (transfer, output)))
+    {
+        let input = side("P010_10LE", Colorimetry { transfer, ..Colorspace::Bt2020.defaults(Family::Ycbcr) });
+        let conversion = undithered(input, plain_side(name, colorspace), 600, 32);
+        for tier in Tier::available().into_iter().filter(|&tier| tier != Tier::Portable) {
+            let plan = Converter::new(conversion, Scan::Progressive, tier, Threads::Auto).to_string();
+            assert!(plan.contains("fixed point"), "{transfer:?} to {name}: {plan}");
+        }
+        seeds(2).for_each(|mut rng| assert_contract(&conversion, &mut rng));
+    }
 }
 
 /// Large frames are stored past the cache, where their rows are aligned.

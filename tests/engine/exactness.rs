@@ -81,6 +81,16 @@ fn grey_stays_neutral_and_black_and_white_land_exactly() {
 }
 
 #[test]
+fn black_of_xvycc_stays_black_under_the_steepest_curve() {
+    let rec709 = Colorspace::Rec709.defaults(Family::Ycbcr);
+    let input = side("P010_10LE", Colorimetry { encoding: Encoding::Xv709, ..rec709 });
+    let output = side("Y444_16LE", Colorimetry { transfer: Transfer::Gamma28, range: Range::Full, ..rec709 });
+    for result in on_each_tier(undithered(input, output, 64, 4), &grey_ramp(&input, 64)) {
+        assert_eq!(result.components[0].at(0, 0), 0);
+    }
+}
+
+#[test]
 fn hdr_grey_stays_neutral_and_rises_to_white() {
     for transfer in [Transfer::Pq, Transfer::Hlg] {
         let input = side("P010_10LE", Colorimetry { transfer, ..Colorspace::Bt2020.defaults(Family::Ycbcr) });

@@ -7,11 +7,14 @@
 
 mod arithmetic;
 mod decimate;
+mod decoder;
 mod dispatch;
+mod judge;
 mod layout;
 mod light;
 mod light_plan;
 mod loops;
+mod mix;
 mod packed;
 mod passes;
 mod planning;

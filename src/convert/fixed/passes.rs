@@ -107,7 +107,9 @@ impl<'a, S: IntegerSimd> Passes<'a, S> {
         self.stage_chroma(line, scratch);
         let staged = &mut scratch.lines[slot];
         match &self.plan.input {
-            Layout::Full(full) if light.equations[0].uses_chroma() => {
+            Layout::Full(full)
+                if light.first.as_ref().is_some_and(|first| first.equations[0].uses_chroma()) =>
+            {
                 with_byte_reader!(self.input, full, line, |reader| job.decode::<_, { mixing::FROM_YCBCR }>(
                     light,
                     Whole(reader),

@@ -2,13 +2,16 @@
 
 use std::array::from_fn;
 
-use super::curve::{Body, CurveKernel, Foot, Power, Precision, Shape};
+use super::curve::{Body, CurveKernel, Shape};
 use super::gather::Gather;
 use super::light::{LightStage, Measure, Step};
-use crate::color::{Curve, Encoding, Family, HLG_SYSTEM_GAMMA, LightPath, Matrix3, ToneCurve, Transfer};
+use crate::color::{
+    Curve, Encoding, Family, HLG_LUMINANCE_FLOOR, HLG_SYSTEM_GAMMA, LightPath, Matrix3, ToneCurve, Transfer,
+};
 use crate::convert::Conversion;
 use crate::convert::fit::Spline;
 use crate::convert::format::ALPHA;
+use crate::convert::power::{Foot, Power, Precision};
 
 /// Where splines start: every curve is black to 16 bits here.
 const SPLINE_FLOOR: f32 = 1.0 / (1u64 << 48) as f32;
@@ -120,7 +123,9 @@ fn straight_foot(end: f64, slope: f64) -> Foot {
 fn power_kernel(exponent: f64, extended: bool, foot: Option<Foot>, body: Body) -> CurveKernel {
     let ceiling = if extended { EXTENDED_CEILING } else { 1.0 };
     let body = if exponent == 1.0 { Body::Identity } else { body };
-    CurveKernel { domain: Power::floor(exponent)..=ceiling, mirrored: extended, foot, body }
+    // A foot takes black as it is. A floor there would show under a steep curve, at 16 bits.
+    let floor = if foot.is_some() { 0.0 } else { Power::floor(exponent) };
+    CurveKernel { domain: floor..=ceiling, mirrored: extended, foot, body }
 }
 
 fn power_decoder(curve: Curve, extended: bool) -> CurveKernel {
@@ -181,7 +186,7 @@ fn encoder(curve: Curve, extended: bool, precision: Precision) -> CurveKernel {
 
 fn ootf(weights: [f64; 3], exponent: f64) -> Step {
     let body = Body::power(Precision::Fine, 0.0, exponent, 1.0, 0.0);
-    let curve = CurveKernel { domain: SPLINE_FLOOR..=EXTENDED_CEILING, body, ..clip() };
+    let curve = CurveKernel { domain: HLG_LUMINANCE_FLOOR as f32..=EXTENDED_CEILING, body, ..clip() };
     Step::Gain { measure: Measure::Luminance(weights.map(|weight| weight as f32)), curve }
 }
 

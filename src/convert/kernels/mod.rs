@@ -26,7 +26,7 @@ use std::ops::{Add, BitAnd, BitOr, BitXor, Div, Mul, Sub};
 use avx2::Avx2 as Native;
 #[cfg(target_arch = "aarch64")]
 use neon::Neon as Native;
-use portable::Portable;
+pub use portable::Portable;
 pub use strided::Strided;
 
 /// A multiple of every tier's [`Simd::LANES`]. Rows of floats are padded to it.
