@@ -58,14 +58,16 @@ impl Converter {
             self.scan = scan;
         }
 
-        let threads = self.engine.threads();
+        let (threads, leaves_copies) = (self.engine.threads(), self.engine.leaves_copies());
         let frame = Mutex::new(Band::whole(output, height));
         let next_band = || {
             let mut rest = frame.lock().unwrap_or_else(PoisonError::into_inner);
             let lines = band_lines(rest.lines.len(), threads);
             let mut band = rest.split_off_top(lines, to.format)?;
             drop(rest);
-            self.copies.run(self.tier, input, &mut band);
+            if leaves_copies {
+                self.copies.run(self.tier, input, &mut band);
+            }
             Some(band)
         };
         self.engine.run(self.tier, input, &next_band);

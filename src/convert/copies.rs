@@ -1,4 +1,4 @@
-//! The planes of the output that are plain copies, which no engine touches.
+//! The planes of the output that are plain copies.
 
 use super::frame::{Band, Planes};
 use super::kernels::{IntegerJob, IntegerSimd};

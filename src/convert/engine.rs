@@ -13,7 +13,8 @@ pub enum Kind {
     Planewise,
     FixedAffine,
     FixedLight,
-    Staged,
+    StagedAffine,
+    StagedLight,
     GeneralAffine,
     GeneralLight,
 }
@@ -23,9 +24,9 @@ impl Kind {
     fn pixels_per_thread(self) -> usize {
         match self {
             Self::Planewise | Self::FixedAffine => 1_500_000,
-            Self::Staged => 600_000,
+            Self::StagedAffine => 600_000,
             Self::GeneralAffine => 300_000,
-            Self::FixedLight => 150_000,
+            Self::FixedLight | Self::StagedLight => 150_000,
             Self::GeneralLight => 100_000,
         }
     }
@@ -37,19 +38,24 @@ impl fmt::Display for Kind {
             Self::Planewise => "affine, plane by plane",
             Self::FixedAffine => "affine, fixed point",
             Self::FixedLight => "linear light, fixed point",
-            Self::Staged => "affine, rows of words",
+            Self::StagedAffine => "affine, fixed point in stages",
+            Self::StagedLight => "linear light, fixed point in stages",
             Self::GeneralAffine => "affine, f32",
             Self::GeneralLight => "linear light, f32",
         })
     }
 }
 
-/// A conversion as one engine does it. It leaves out the planes that are plain copies.
+/// A conversion as one engine does it.
 pub trait Plan: Send + Sync + 'static {
     /// What one thread works in.
     type Scratch: Clone + Send;
 
     fn kind(&self) -> Kind;
+    /// Whether it leaves out the planes that are plain copies.
+    fn leaves_copies(&self) -> bool {
+        true
+    }
     /// With its size in bytes.
     fn scratch(&self) -> (Self::Scratch, usize);
     fn run(&self, tier: Tier, input: &Planes<'_>, band: &mut Band<'_>, scratch: &mut Self::Scratch);
@@ -66,6 +72,7 @@ pub struct BandJob<'a, 'frame, P: Plan> {
 /// A plan of any engine, with a scratch area for each thread.
 pub trait Engine: Send {
     fn kind(&self) -> Kind;
+    fn leaves_copies(&self) -> bool;
     fn threads(&self) -> usize;
     fn run(&mut self, tier: Tier, input: &Planes<'_>, bands: &BandSource<'_, '_>);
 }
@@ -79,6 +86,10 @@ struct Staffed<P: Plan> {
 impl<P: Plan> Engine for Staffed<P> {
     fn kind(&self) -> Kind {
         self.plan.kind()
+    }
+
+    fn leaves_copies(&self) -> bool {
+        self.plan.leaves_copies()
     }
 
     fn threads(&self) -> usize {

@@ -1,8 +1,8 @@
 //! Frames in, frames out.
 //!
-//! A [`Conversion`] is planned once into one of four engines: `planewise` makes each plane in one loop, `fixed` does
-//! the common pairs in fused 16-bit loops, `staged` does any affine pair through rows of words, and
-//! `general` does everything in f32.
+//! A [`Conversion`] is planned once into one of four engines. `planewise` makes each plane in one loop,
+//! `fixed` does the common pairs in fused 16-bit loops, `staged` takes any pair through rows of words,
+//! and `general` does everything in f32.
 
 mod blocks;
 mod coding;
@@ -16,6 +16,7 @@ mod format;
 mod frame;
 mod general;
 mod kernels;
+mod light;
 mod planewise;
 mod pool;
 mod power;

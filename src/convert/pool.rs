@@ -58,6 +58,7 @@ impl Team {
             return work();
         }
         start_helpers();
+        self.0.has_panicked.store(false, Ordering::Relaxed);
         let dismissal = Dismissal(&self.0);
         // SAFETY: helpers reach `work` only through the offer. Before this function returns or unwinds,
         // `dismissal` withdraws that, and waits for every helper that took it.
@@ -66,7 +67,7 @@ impl Team {
         (0..helpers).for_each(|_| OFFERED.notify_one());
         work();
         drop(dismissal);
-        assert!(!self.0.has_panicked.swap(false, Ordering::Relaxed), "a helper thread has panicked");
+        assert!(!self.0.has_panicked.load(Ordering::Relaxed), "a helper thread has panicked");
     }
 }
 

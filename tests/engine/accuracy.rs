@@ -60,11 +60,35 @@ fn writable() -> impl Iterator<Item = &'static PixelFormat> {
     FORMATS.iter().filter(|format| format.is_writable())
 }
 
+#[derive(Clone, Copy, Debug)]
+enum Scene {
+    AnyCodes,
+    /// Colours up to this signal. Few of all codes are dark, and that is where curves are steep.
+    Dark(f64),
+}
+
+impl Scene {
+    fn picture(self, conversion: &Conversion, rng: &mut Rng) -> Picture {
+        let Conversion { input, width, height, .. } = *conversion;
+        let Self::Dark(signal) = self else { return Picture::random(input.format, width, height, rng) };
+        Picture::from_fn(input.format, width, height, |component, _, _, max| {
+            let (zero, span) = formulas::levels(input.colorimetry, component, max.count_ones());
+            match component {
+                3 => max,
+                1 | 2 if input.format.family == Family::Ycbcr => {
+                    (zero + span * signal * (rng.f64() - 0.5) / 2.0).round() as u32
+                }
+                _ => (zero + span * signal * rng.f64()).round() as u32,
+            }
+        })
+    }
+}
+
 /// The errors on each tier, for frames with odd strides and alignment.
-fn measure(conversion: &Conversion, rng: &mut Rng) -> Vec<(Tier, Errors)> {
-    let Conversion { input, output, width, height, .. } = *conversion;
+fn measure(conversion: &Conversion, scene: Scene, rng: &mut Rng) -> Vec<(Tier, Errors)> {
+    let Conversion { output, width, height, .. } = *conversion;
     let scan = if rng.u8(..4) == 0 { Scan::Interlaced } else { Scan::Progressive };
-    let picture = Picture::random(input.format, width, height, rng);
+    let picture = scene.picture(conversion, rng);
     let expected = reference::convert(conversion, &picture, scan);
     let source = picture.pack(rng.usize(..20), rng.usize(..8));
     let (padding, lead) = (rng.usize(..20), rng.usize(..8));
@@ -90,12 +114,16 @@ fn measure(conversion: &Conversion, rng: &mut Rng) -> Vec<(Tier, Errors)> {
 }
 
 fn assert_contract(conversion: &Conversion, rng: &mut Rng) {
-    for (tier, errors) in measure(conversion, rng) {
+    assert_contract_on(Scene::AnyCodes, conversion, rng);
+}
+
+fn assert_contract_on(scene: Scene, conversion: &Conversion, rng: &mut Rng) {
+    for (tier, errors) in measure(conversion, scene, rng) {
         // A small picture cannot show a rate of one in a thousand: measure it on a large one.
         if errors.is_steep_at_black && errors.outliers == 1 && errors.samples < 1000 {
-            return assert_contract(&Conversion { width: 200, height: 50, ..*conversion }, rng);
+            return assert_contract_on(scene, &Conversion { width: 200, height: 50, ..*conversion }, rng);
         }
-        assert!(errors.meet_contract(), "{tier}: {errors:?}\n{conversion:?}");
+        assert!(errors.meet_contract(), "{tier}, {scene:?}: {errors:?}\n{conversion:?}");
     }
 }
 
@@ -184,8 +212,24 @@ fn rows_longer_than_a_chunk_hold_the_contract() {
 #[test]
 fn the_fast_way_through_light_holds_the_contract() {
     use gstv4l2color::color::{Colorspace, Transfer};
-    let formats =
-        ["YUY2", "NV12", "I420", "Y444", "AYUV", "P010_10LE", "I422_10LE", "BGRx", "RGBA", "RGB", "GRAY8"];
+    let formats = [
+        "YUY2",
+        "NV12",
+        "I420",
+        "Y444",
+        "AYUV",
+        "P010_10LE",
+        "I422_10LE",
+        "BGRx",
+        "RGBA",
+        "RGB",
+        "GRAY8",
+        "Y210",
+        "Y444_10LE",
+        "RGB10A2_LE",
+        "A420",
+        "v210",
+    ];
     let (mut tried, mut fast) = (0, 0);
     for mut rng in seeds(400) {
         let formats = [(); 2].map(|()| format(pick(&mut rng, &formats)));
@@ -209,6 +253,7 @@ fn the_fast_way_through_light_holds_the_contract() {
         if plan.contains("linear light, fixed point") {
             fast += 1;
             assert_contract(&conversion, &mut rng);
+            assert_contract_on(Scene::Dark(pick(&mut rng, &[0.03, 0.1, 0.25])), &conversion, &mut rng);
         }
     }
     assert!(4 * fast >= tried, "only {fast} of {tried} took the fast way");
@@ -233,7 +278,9 @@ fn wide_gamut_and_hdr_reach_displays_and_encoders_the_fast_way() {
             let plan = Converter::new(conversion, Scan::Progressive, tier, Threads::Auto).to_string();
             assert!(plan.contains("fixed point"), "{transfer:?} to {name}: {plan}");
         }
-        seeds(2).for_each(|mut rng| assert_contract(&conversion, &mut rng));
+        for scene in [Scene::AnyCodes, Scene::Dark(0.06), Scene::Dark(0.2)] {
+            seeds(2).for_each(|mut rng| assert_contract_on(scene, &conversion, &mut rng));
+        }
     }
 }
 
@@ -296,7 +343,7 @@ fn no_path_has_a_bias() {
     ];
     for (from, input, to, output) in cases {
         let conversion = undithered(plain_side(from, input), plain_side(to, output), 256, 64);
-        for (tier, errors) in measure(&conversion, &mut Rng::with_seed(7)) {
+        for (tier, errors) in measure(&conversion, Scene::AnyCodes, &mut Rng::with_seed(7)) {
             assert!(errors.bias.iter().all(|bias| bias.abs() < 0.05), "{from} to {to}, {tier}: {errors:?}");
         }
     }

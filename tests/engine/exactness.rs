@@ -34,9 +34,23 @@ fn grey_ramp(side: &Side, width: usize) -> Picture {
 
 #[test]
 fn grey_stays_neutral_and_black_and_white_land_exactly() {
-    let formats = ["YUY2", "NV12", "BGRx", "RGB", "P010_10LE", "Y444_16LE", "ARGB64", "GBR_10LE", "GRAY8"];
+    let formats = [
+        "YUY2",
+        "NV12",
+        "BGRx",
+        "RGB",
+        "P010_10LE",
+        "Y444_16LE",
+        "ARGB64",
+        "GBR_10LE",
+        "GRAY8",
+        "GBRA",
+        "Y210",
+        "Y444_12LE",
+        "RGB10A2_LE",
+    ];
     let sdr = TRANSFERS.into_iter().filter(|transfer| !transfer.is_hdr()).collect::<Vec<_>>();
-    for mut rng in (0..6 * count_from("V4L2COLOR_TEST_EFFORT", 100)).map(Rng::with_seed) {
+    for mut rng in (0..12 * count_from("V4L2COLOR_TEST_EFFORT", 100)).map(Rng::with_seed) {
         let [input, mut output] = [(); 2].map(|()| {
             let colorimetry = Colorimetry {
                 primaries: rng.choice(PRIMARIES).unwrap(),
@@ -54,7 +68,7 @@ fn grey_stays_neutral_and_black_and_white_land_exactly() {
             };
         }
         let mut conversion = undithered(input, output, 256, 4);
-        if output.format.depth() == 8 && rng.bool() {
+        if output.format.depth() <= 10 && rng.bool() {
             conversion.options.dither = Dither::Bayer;
         }
         let (black, span) = levels(output.colorimetry, 0, output.format.depth());
@@ -77,6 +91,27 @@ fn grey_stays_neutral_and_black_and_white_land_exactly() {
             };
             assert!(is_neutral, "{conversion:?}");
         }
+    }
+}
+
+#[test]
+fn bt878_keeps_its_grey_and_its_white() {
+    use gstv4l2color::color::TransferMode;
+    let limited = Colorimetry { range: Range::Limited, ..Colorspace::Bt878.defaults(Family::Rgb) };
+    let grey = side("GRAY8", Colorspace::Bt878.defaults(Family::Ycbcr));
+    for result in on_each_tier(undithered(grey, side("GBRA", limited), 238, 4), &grey_ramp(&grey, 238)) {
+        assert!(result.components[0] == result.components[1] && result.components[0] == result.components[2]);
+    }
+
+    let input = plain_side("YUY2", Colorspace::Bt878);
+    let linear = Colorimetry { transfer: Transfer::Linear, range: Range::Full, ..limited };
+    let mut conversion = undithered(input, side("GBR_10LE", linear), 64, 4);
+    (conversion.options.dither, conversion.options.light.transfer_mode) =
+        (Dither::Bayer, TransferMode::Display);
+    let white =
+        Picture::from_fn(input.format, 64, 4, |component, _, _, _| if component == 0 { 253 } else { 128 });
+    for result in on_each_tier(conversion, &white) {
+        assert!(result.components[0].values.iter().all(|&code| code == 1023));
     }
 }
 
@@ -148,6 +183,11 @@ fn the_thread_count_does_not_change_the_output() {
         ("I420", "BGRx", Colorspace::Srgb),
         ("I420", "NV12", Colorspace::Bt2020),
         ("YUV9", "v210", Colorspace::Rec709),
+        ("YUV9", "v210", Colorspace::Srgb),
+        ("A420", "Y410", Colorspace::Bt2020),
+        ("Y444", "YUV9", Colorspace::Srgb),
+        ("Y42B", "I420", Colorspace::Jpeg),
+        ("I420", "YV12", Colorspace::Srgb),
     ] {
         let mut conversion =
             undithered(plain_side(from, Colorspace::Srgb), plain_side(to, colorspace), 98, 301);

@@ -7,30 +7,25 @@
 
 mod arithmetic;
 mod decimate;
-mod decoder;
 mod dispatch;
-mod judge;
 mod layout;
 mod light;
-mod light_plan;
 mod loops;
-mod mix;
 mod packed;
 mod passes;
 mod planning;
 mod read;
 mod shortcuts;
 mod stage;
-mod table;
 mod write;
 
 use super::Tier;
 use super::engine::{self, BandJob, Kind};
 use super::frame::{Band, Planes};
 use super::kernels::{Caching, IntegerJob, IntegerSimd};
+use super::light::Way;
 use arithmetic::{Equation, RowChain};
 use layout::{Full, Layout};
-use light::Light;
 use packed::{Pack, Unpack};
 use passes::Passes;
 pub use stage::Scratch;
@@ -61,7 +56,7 @@ pub struct Plan {
     width: usize,
     input: Layout,
     output: Layout,
-    light: Option<Light>,
+    light: Option<Way>,
     shortcut: Option<Shortcut>,
     /// From the input, or from what `light` makes of it.
     equations: [Equation; 3],
@@ -98,6 +93,10 @@ impl engine::Plan for Plan {
 
     fn kind(&self) -> Kind {
         if self.light.is_some() { Kind::FixedLight } else { Kind::FixedAffine }
+    }
+
+    fn leaves_copies(&self) -> bool {
+        ![&self.input, &self.output].iter().any(|layout| matches!(layout, Layout::Full(_)))
     }
 
     fn scratch(&self) -> (Scratch, usize) {

@@ -3,18 +3,18 @@
 use super::arithmetic::mixing;
 use super::dispatch::*;
 use super::layout::{Chroma, Full, Layout, Pairs};
-use super::light::Light;
 use super::loops::{
     ChromaAlone, Downsampled, Kept, LumaAlone, PackedPixels, PixelSource, RowJob, Upsampled, Whole, WithAlpha,
 };
 use super::read::{Blended, Neutral, PairRow, PlanarRows, QuadRow, SemiPlanarRows, TripleRow};
 use super::stage::{Scratch, Siting};
 use super::write::{BytePairs, Packed422, PlanarPairs, Quads, SemiPlanar, Triples, WordPairs};
-use super::{Plan, Work};
+use super::{BLOCK, Plan, Work};
 use crate::convert::blocks::{Row, Target};
 use crate::convert::format::ALPHA;
 use crate::convert::frame::{Band, Planes};
 use crate::convert::kernels::{Caching, IntegerSimd};
+use crate::convert::light::Way;
 
 pub struct Passes<'a, S> {
     pub simd: S,
@@ -99,7 +99,7 @@ impl<'a, S: IntegerSimd> Passes<'a, S> {
     }
 
     /// Returns the slot that holds the line as the output's R'G'B'.
-    fn stage_light(&self, light: &Light, line: usize, scratch: &mut Scratch) -> usize {
+    fn stage_light(&self, light: &Way, line: usize, scratch: &mut Scratch) -> usize {
         let (slot, job) = (scratch.slot(line), self.job(line));
         if scratch.held[slot].replace(line) == Some(line) {
             return slot;
@@ -107,17 +107,15 @@ impl<'a, S: IntegerSimd> Passes<'a, S> {
         self.stage_chroma(line, scratch);
         let staged = &mut scratch.lines[slot];
         match &self.plan.input {
-            Layout::Full(full)
-                if light.first.as_ref().is_some_and(|first| first.equations[0].uses_chroma()) =>
-            {
-                with_byte_reader!(self.input, full, line, |reader| job.decode::<_, { mixing::FROM_YCBCR }>(
+            Layout::Full(full) if light.first.as_ref().is_some_and(|first| first.signals.is_rgb) => {
+                with_byte_reader!(self.input, full, line, |reader| job.decode::<true>(
                     light,
                     Whole(reader),
                     staged
                 ));
             }
             Layout::Full(full) => {
-                with_byte_reader!(self.input, full, line, |reader| job.decode::<_, { mixing::SEPARATE }>(
+                with_byte_reader!(self.input, full, line, |reader| job.decode::<false>(
                     light,
                     Whole(reader),
                     staged
@@ -125,12 +123,12 @@ impl<'a, S: IntegerSimd> Passes<'a, S> {
             }
             Layout::Subsampled { luma, .. } | Layout::Grey(luma) => {
                 with_upsampled!(self.input, luma, line, &*scratch.chroma, self.plan.to_pixels.1, |source| {
-                    job.decode::<_, { mixing::FROM_YCBCR }>(light, source, staged)
+                    job.decode::<false>(light, source, staged)
                 });
             }
         }
         if let Some(mix) = &light.mix {
-            job.mix(mix, staged);
+            mix.run(self.simd, staged, self.plan.width.div_ceil(BLOCK));
         }
         staged.repeat_edge();
         slot

@@ -4,8 +4,10 @@ use super::arithmetic::{self, Equation, Operands, RowChain};
 use super::layout::{Full, Layout};
 use super::packed::{Pack, Unpack};
 use super::stage::Siting;
-use super::{BLOCK, Plan, Shortcut, Work, light_plan};
+use super::{BLOCK, Plan, Shortcut, Work};
+use crate::color::Family;
 use crate::convert::format::ALPHA;
+use crate::convert::light::{Table, Way};
 use crate::convert::resample::{Grid, Resampling};
 use crate::convert::{ChromaResampler, Conversion, MAX_DIMENSION, PixelFormat, Scan};
 
@@ -19,8 +21,11 @@ impl Plan {
         }
         let (light, operands, matrix) = match conversion.affine() {
             Some(matrix) => (None, Operands::of(&input), matrix),
-            None => light_plan::plan(conversion)
-                .map(|(light, operands, matrix)| (Some(light), operands, matrix))?,
+            None => {
+                let light = Way::new(conversion)?;
+                let to_codes = light.to_codes;
+                (Some(light), Operands { family: Family::Rgb, depth: 16, zeros: [Table::ZERO; 3] }, to_codes)
+            }
         };
         // Only one kernel reads a plane of alpha, and none writes one.
         let alpha_plane =

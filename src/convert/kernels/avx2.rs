@@ -55,7 +55,7 @@ impl Avx2 {
         });
         let place = block[..16].as_mut_ptr().cast::<__m128i>();
         if bypasses {
-            // SAFETY: the 16 bytes are ours, and `put` has checked their alignment. No kernel reads
+            // SAFETY: the 16 bytes are ours, and the caller has checked their alignment. No kernel reads
             // output, and `Tier::run_integer` finishes the stores before it lets go of the frame.
             unsafe { _mm_stream_si128(place, half) }
         } else {

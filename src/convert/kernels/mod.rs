@@ -85,7 +85,7 @@ impl Caching {
     pub const BYPASS: Self = Self { address_mask: 15 };
 }
 
-/// An instruction set with the 16-bit operations of the fixed-point engine.
+/// An instruction set with the 16-bit operations of the integer engines.
 pub trait IntegerSimd: Simd {
     type Words: Words;
 
@@ -146,7 +146,7 @@ pub trait Words: Copy + BitAnd<Output = Self> + BitOr<Output = Self> + BitXor<Ou
     fn scale(self, factor: Self) -> Self;
     /// The words of `self`, then those of `other`, each clamped to a byte.
     fn narrow(self, other: Self) -> Self;
-    /// Byte `i` becomes byte `indices[i]`, or 0 for an index of 128 or more.
+    /// Byte `i` becomes byte `indices[i]`, or 0 for an index of 128 or more. Tiers differ from 16 to 127.
     fn shuffle(self, indices: Self) -> Self;
     /// Interleaves units of `BYTES` bytes: the first halves of both, then their second halves.
     fn zip<const BYTES: usize>(self, other: Self) -> [Self; 2];

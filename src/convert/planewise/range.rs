@@ -1,6 +1,7 @@
 //! The kernel for a plane that changes its range and nothing else.
 
 use super::tracing::Tracer;
+use crate::color::Family;
 use crate::convert::blocks::each;
 use crate::convert::frame::{Band, Planes};
 use crate::convert::kernels::{IntegerSimd, Words};
@@ -39,7 +40,9 @@ impl RangeChange {
             && input.grid(component) == output.grid(component)
             && (fields.len() == 1 || fields.len() == 2 && word_bytes == 2 * bits.div_ceil(8) as usize)
             && fields.iter().all(|&(member, _)| is_own(member))
-            && !conversion.dithers();
+            && !conversion.dithers()
+            // Red from grey would be rounded here, and green and blue elsewhere.
+            && (input.format.family == Family::Rgb) == (output.format.family == Family::Rgb);
         if !fits {
             return None;
         }

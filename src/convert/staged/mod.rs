@@ -1,10 +1,12 @@
-//! The engine for any affine conversion, through rows of 16-bit words.
+//! The engine for any pair of formats, through rows of 16-bit words.
 //!
 //! Reading, resampling, the matrix and writing are a loop each, over rows that stay in the cache. So
 //! a layout costs one reader and one writer, where `fixed` has a loop for each pair of them.
 
 mod filter;
+mod gather;
 mod input;
+mod light;
 mod matrix;
 mod packing;
 mod planning;
@@ -21,7 +23,8 @@ use super::frame::{Band, Planes};
 use super::kernels::{Caching, IntegerJob, IntegerSimd};
 use super::quantizer::Quantizer;
 use super::{Tier, coding};
-use input::{Gather, InputRows};
+use gather::Gather;
+use input::{Input, InputRows};
 use matrix::{Sum, multiply};
 use packing::Packing;
 use row::WordRow;
@@ -56,8 +59,8 @@ struct Group {
 }
 
 pub struct Plan {
-    width: usize,
-    input: Vec<Packing>,
+    input: Input,
+    /// The word of the zero of each component that is gathered.
     input_zeros: [f32; 4],
     groups: Vec<Group>,
     makings: [Option<Making>; 4],
@@ -80,21 +83,15 @@ impl engine::Plan for Plan {
     type Scratch = Scratch;
 
     fn kind(&self) -> Kind {
-        Kind::Staged
+        if self.input.light.is_some() { Kind::StagedLight } else { Kind::StagedAffine }
     }
 
     fn scratch(&self) -> (Scratch, usize) {
-        let gathers = || self.groups.iter().flat_map(|group| group.gathers.iter().flatten());
-        let capacity = |plane: usize| {
-            let spans = gathers()
-                .filter(|gather| gather.plane == plane)
-                .map(|gather| gather.resampling.rows_spanned());
-            spans.max().unwrap_or(1)
-        };
+        let gathers = self.groups.iter().flat_map(|group| group.gathers.iter().flatten());
         // v210 has whole groups of six pixels.
-        let row = |word: u16| WordRow::new(self.width.next_multiple_of(6), word);
+        let row = |word: u16| WordRow::new(self.input.width.next_multiple_of(6), word);
         let scratch = Scratch {
-            input: InputRows::new(&self.input, self.width, capacity),
+            input: InputRows::new(&self.input, gathers),
             gathered: vec![from_fn(|_| row(0)); self.groups.len()],
             made: self.makings.map(|making| match making {
                 Some(Making { origin: Origin::Constant(word), .. }) => row(word),
@@ -204,7 +201,7 @@ impl BandJob<'_, '_, Plan> {
         let mut feeds = [feed(0); 4];
         (1..packing.slot_count).for_each(|slot| feeds[slot] = feed(slot));
         let stored = self.band.row(plane, row);
-        if packing.coding == Coding::Words && !packing.has_excess(plan.width) {
+        if packing.coding == Coding::Words && !packing.has_excess(plan.input.width) {
             write(
                 simd,
                 packing,
@@ -214,7 +211,7 @@ impl BandJob<'_, '_, Plan> {
             );
         } else {
             write(simd, packing, &feeds, row, Target { bytes: plain, caching: Caching::KEEP });
-            packing.clear_excess(plan.width, plain);
+            packing.clear_excess(plan.input.width, plain);
             coding::compress_vectors(
                 simd,
                 packing.coding,

@@ -2,14 +2,17 @@
 
 use std::array::from_fn;
 
-use super::filter::Across;
-use super::input::Gather;
+use super::gather::Gather;
+use super::input::Input;
+use super::light::Light;
 use super::matrix::Sum;
 use super::packing::Packing;
 use super::{Group, Making, Origin, Plan};
 use crate::color::Matrix3;
 use crate::convert::format::ALPHA;
+use crate::convert::light::{Table, Way};
 use crate::convert::quantizer::Quantizer;
+use crate::convert::resample::{Grid, Resampling};
 use crate::convert::spec::Recipe;
 use crate::convert::{Conversion, MAX_PLANES, Scan, Side};
 
@@ -18,21 +21,26 @@ fn packings(side: &Side, width: usize) -> Vec<Packing> {
 }
 
 impl Plan {
-    /// `None` for a conversion that is not affine.
+    /// `None` for a way through light that 16 bits are too few for.
     pub fn new(conversion: &Conversion, scan: Scan) -> Option<Self> {
-        let Conversion { input, output, width, .. } = conversion;
+        let Conversion { input, output, width, .. } = *conversion;
+        let (matrix, way) = match conversion.affine() {
+            Some(matrix) => (matrix, None),
+            None => Way::new(conversion).map(|way| (way.to_codes, Some(way)))?,
+        };
         let planner =
-            Planner { conversion, scan, matrix: conversion.affine()?, input: packings(input, *width) };
+            Planner { conversion, scan, matrix, has_light: way.is_some(), input: packings(&input, width) };
         let makings: [Option<Making>; 4] = from_fn(|component| planner.making(component));
         let members: &[&[usize]] =
             if output.format.is_subsampled() { &[&[0, ALPHA], &[1, 2]] } else { &[&[0, 1, 2, ALPHA]] };
+        let light =
+            way.map(|way| Light { gathers: from_fn(|source| planner.reading(source, Grid::full())), way });
         Some(Self {
-            width: *width,
             groups: members.iter().map(|members| planner.group(members, &makings)).collect(),
             makings,
-            input_zeros: from_fn(|component| input.word_levels(component).zero as f32),
-            input: planner.input,
-            output: packings(output, *width),
+            input_zeros: from_fn(|source| if planner.is_lit(source) { Table::ZERO } else { input.word_levels(source).zero } as f32),
+            input: Input { width, packings: planner.input, light },
+            output: packings(&output, width),
             caching: conversion.caching(),
         })
     }
@@ -41,11 +49,29 @@ impl Plan {
 struct Planner<'a> {
     conversion: &'a Conversion,
     scan: Scan,
+    /// From the input's codes, or from the words that come out of light.
     matrix: Matrix3,
+    has_light: bool,
     input: Vec<Packing>,
 }
 
 impl Planner<'_> {
+    fn is_lit(&self, source: usize) -> bool {
+        self.has_light && source != ALPHA
+    }
+
+    fn resampling(&self, from: Grid, to: Grid) -> Resampling {
+        Resampling::new(from, to, self.conversion.options.chroma_resampler, self.conversion.height, self.scan)
+    }
+
+    /// `None` for a component that the input lacks.
+    fn reading(&self, source: usize, to: Grid) -> Option<Gather> {
+        let Conversion { input, width, .. } = self.conversion;
+        let plane = input.format.fields[source]?.plane;
+        let slot = self.input[plane].slots.iter().position(|slot| slot.component == source)?;
+        Some(Gather::new(Some(plane), slot, self.resampling(input.grid(source), to), *width))
+    }
+
     /// `None` for chroma that the output lacks, and for a component whose plane is copied.
     fn making(&self, component: usize) -> Option<Making> {
         let Conversion { input, output, .. } = self.conversion;
@@ -57,8 +83,10 @@ impl Planner<'_> {
         if self.conversion.copied_plane(field.plane).is_some() {
             return None;
         }
-        let weight =
-            |source: usize, gain: f64| (gain * output.code_size(component) / input.code_size(source)) as f32;
+        let weight = |source: usize, gain: f64| {
+            (gain * output.code_size(component)
+                / if self.is_lit(source) { 1.0 } else { input.code_size(source) }) as f32
+        };
         let zero = output.word_levels(component).zero as f32;
         let computed =
             |origin: Origin| Making { origin, quantizer: Quantizer::rounding(self.conversion, component) };
@@ -69,7 +97,8 @@ impl Planner<'_> {
                 zero,
             })),
             Recipe::Scaled { source, gain } => {
-                match Quantizer::direct(self.conversion, component, source, gain, self.scan) {
+                let direct = || Quantizer::direct(self.conversion, component, source, gain, self.scan);
+                match (!self.is_lit(source)).then(direct).flatten() {
                     Some(quantizer) => Making { origin: Origin::Gathered(source), quantizer },
                     None => computed(Origin::Scaled(source, Sum { weights: [weight(source, gain)], zero })),
                 }
@@ -78,7 +107,7 @@ impl Planner<'_> {
     }
 
     fn group(&self, members: &[usize], makings: &[Option<Making>; 4]) -> Group {
-        let Conversion { input, output, width, .. } = self.conversion;
+        let Conversion { output, width, .. } = self.conversion;
         let made = || members.iter().filter_map(|&component| Some((component, makings[component]?.origin)));
         let gather = |source: usize| {
             let is_used = made().any(|(_, origin)| match origin {
@@ -86,15 +115,12 @@ impl Planner<'_> {
                 Origin::Gathered(own) | Origin::Scaled(own, _) => own == source,
                 Origin::Mixed(sum) => sum.weights.get(source).is_some_and(|&weight| weight != 0.0),
             });
-            let plane = input.format.fields[source].filter(|_| is_used)?.plane;
-            let resampling = self.conversion.resampling(source, members[0], self.scan);
-            Some(Gather {
-                plane,
-                slot: self.input[plane].slots.iter().position(|slot| slot.component == source)?,
-                samples: width.div_ceil(resampling.from.across.step),
-                resampling,
-                across: Across::new(&resampling, *width),
-            })
+            let to = output.grid(members[0]);
+            match (is_used, self.is_lit(source)) {
+                (false, _) => None,
+                (true, false) => self.reading(source, to),
+                (true, true) => Some(Gather::new(None, source, self.resampling(Grid::full(), to), *width)),
+            }
         };
         // Packed 4:2:2 has members in both groups, and waits for the second.
         let is_complete = |&plane: &usize| {

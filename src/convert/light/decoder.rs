@@ -5,15 +5,16 @@
 
 use std::array::from_fn;
 
+use super::chunk::{Chunk, Line};
 use crate::color::{Curve, Encoding, HLG_LUMINANCE_FLOOR, HLG_SYSTEM_GAMMA, LightPath};
 use crate::convert::blocks::each;
-use crate::convert::kernels::{Floats, Simd, WORD_BIAS};
+use crate::convert::kernels::{Floats, IntegerSimd, Portable, Simd, WORD_BIAS};
 use crate::convert::power::{Foot, Power, Precision, horner};
 use crate::convert::{Side, fit};
 
-const STEEP_TERMS: usize = 10;
+const STEEP_TERMS: usize = 11;
 const FOOTED_TERMS: usize = 7;
-/// The polynomial's variable is the signal less this, which keeps its terms small.
+/// This is taken off the polynomial's variable, which keeps its terms small.
 const CENTRE: f32 = 0.5;
 
 /// HLG's gain: a power of the luminance.
@@ -29,7 +30,7 @@ pub struct Decoder {
     zeros: [f32; 3],
     matrix: [[f32; 3]; 3],
     is_rgb: bool,
-    pub foot: Option<Foot>,
+    foot: Option<Foot>,
     coefficients: [f32; STEEP_TERMS],
     pub ootf: Option<Ootf>,
 }
@@ -54,15 +55,15 @@ impl Decoder {
             Curve::Power { toe: Some(toe), .. } => footed(toe.signal_end, 1.0 / toe.slope, 0.0)?,
             Curve::Hlg => footed(Curve::HLG_KNEE, 0.0, 1.0 / 3.0)?,
             Curve::Pq => {
-                let target = |signal: f64| {
+                let target = |root_signal: f64| {
+                    let signal = root_signal * root_signal;
                     let light = curve.decode(signal) * path.scale;
-                    // Relative above white, where tone mapping scales it down. Near black, it is BT.1886
-                    // that magnifies it.
-                    let tolerance = 2e-5 * light.max(1.0).min(25.0 * light.powf(1.4 / 2.4));
+                    // Relative, since components cancel at any level. What is left is below any code.
+                    let tolerance = 2e-5 * light + 3e-8;
                     let root = ((light * white).sqrt() / signal).sqrt();
                     (root, root * tolerance / light / 4.0)
                 };
-                (None, fit::polynomials(0.004..=1.0, CENTRE.into(), target).nth(STEEP_TERMS - 1)?.0)
+                (None, fit::polynomials(0.02..=1.0, CENTRE.into(), target).nth(STEEP_TERMS - 1)?.0)
             }
             _ => return None,
         };
@@ -81,9 +82,32 @@ impl Decoder {
         })
     }
 
+    /// Fills a chunk with its light, before any OOTF.
+    pub fn read<S: IntegerSimd>(&self, simd: S, chunk: &mut Chunk<'_, S, impl Line<S>>) {
+        chunk.read(
+            #[inline(always)]
+            |words| self.signals(simd, words),
+        );
+        match self.foot {
+            Some(foot) => chunk.change(
+                #[inline(always)]
+                move |rgb, _| each!([0 1 2], |c| self.footed(simd, foot, rgb[c])),
+            ),
+            None => chunk.change(
+                #[inline(always)]
+                |rgb, _| each!([0 1 2], |c| self.steep(simd, rgb[c])),
+            ),
+        }
+    }
+
+    /// The light of one signal, for the planner to judge.
+    pub fn at(&self, signal: f32) -> f32 {
+        self.foot.map_or_else(|| self.steep(Portable, signal), |foot| self.footed(Portable, foot, signal))
+    }
+
     /// R'G'B', not yet clamped, from biased words.
     #[inline(always)]
-    pub fn signals<S: Simd>(&self, simd: S, words: [S::Floats; 3]) -> [S::Floats; 3] {
+    fn signals<S: Simd>(&self, simd: S, words: [S::Floats; 3]) -> [S::Floats; 3] {
         let [first, second, third] =
             each!([0 1 2], |component| words[component] - simd.splat(self.zeros[component]));
         let [[scale, _, red], [_, green_cb, green_cr], [_, blue, _]] = self.matrix;
@@ -95,17 +119,17 @@ impl Decoder {
         [third.mul_add(simd.splat(red), luma), green, second.mul_add(simd.splat(blue), luma)]
     }
 
-    /// The light of a curve without a foot: (x P(x)^2)^2, which follows PQ.
+    /// The light of a curve without a foot: (x P(x^(1/2))^2)^2, which follows PQ.
     #[inline(always)]
-    pub fn steep<S: Simd>(&self, simd: S, signal: S::Floats) -> S::Floats {
+    fn steep<S: Simd>(&self, simd: S, signal: S::Floats) -> S::Floats {
         let x = signal.max(simd.splat(0.0)).min(simd.splat(1.0));
-        let body = horner(simd, &self.coefficients, STEEP_TERMS, x - simd.splat(CENTRE));
+        let body = horner(simd, &self.coefficients, STEEP_TERMS, x.sqrt() - simd.splat(CENTRE));
         let root = body * body * x;
         root * root
     }
 
     #[inline(always)]
-    pub fn footed<S: Simd>(&self, simd: S, foot: Foot, signal: S::Floats) -> S::Floats {
+    fn footed<S: Simd>(&self, simd: S, foot: Foot, signal: S::Floats) -> S::Floats {
         let x = signal.max(simd.splat(0.0)).min(simd.splat(1.0));
         foot.or(simd, x, horner(simd, &self.coefficients, FOOTED_TERMS, x - simd.splat(CENTRE)))
     }

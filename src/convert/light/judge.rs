@@ -1,17 +1,21 @@
 //! Bounds the error of a way through light, from the errors of its tables and polynomials.
 
-use super::arithmetic::RESULT_BITS;
+use super::Way;
 use super::decoder::Ootf;
-use super::light::Light;
-use super::light_plan::{WHITE, octave_position, stored_white};
+use super::first::Signals;
 use super::mix::{Mix, Stored};
+use super::planning::{WHITE, octave_position, stored_white};
 use crate::color::{Curve, HLG_SYSTEM_GAMMA, LightPath, Matrix3};
 use crate::convert::Conversion;
-use crate::convert::kernels::{Portable, ROOT_ERROR};
+use crate::convert::kernels::ROOT_ERROR;
 
-/// The worst error of R'G'B' from Y'CbCr: three factors and three products, each rounded to Q15.
-const SIGNAL_ERROR: f64 = 2.5 / 32768.0;
-/// The same in floats.
+/// Few pixels cancel: on noise of any brightness, this risk puts at most one sample in 2,000 out of bounds.
+const MAX_RISK: f64 = 0.06;
+/// What rounding errors mostly come to, of their worst sum.
+const TYPICAL_SHARE: f64 = 0.3;
+/// Three products, each rounded to 14 bits of the output's range.
+const LAST_MATRIX_ERROR: f64 = 3.0 / 16384.0;
+/// [`Signals::ERROR`] in floats.
 const FLOAT_SIGNAL_ERROR: f64 = 3e-7;
 
 pub struct Judge<'a> {
@@ -47,28 +51,43 @@ impl Judge<'_> {
             Stored::Light => stored / stored_white(),
             Stored::Root { .. } => self.displayed(stored * stored),
             Stored::Samples(decoder) => {
-                let light = match decoder.foot {
-                    Some(foot) => decoder.footed(Portable, foot, stored as f32),
-                    None => decoder.steep(Portable, stored as f32),
-                };
-                self.displayed(f64::from(light) / WHITE / self.path.scale)
+                self.displayed(f64::from(decoder.at(stored as f32)) / WHITE / self.path.scale)
             }
         }
     }
 
+    /// In codes.
+    fn bound(&self) -> f64 {
+        if self.conversion.output.format.depth() > 8 { 2.0 } else { 1.0 }
+    }
+
+    /// Under a pure power: when components of this light and this error cancel, the share of what is
+    /// left that is dark enough for the error to break the bound.
+    fn risk(&self, error: f64, light: f64) -> f64 {
+        let Curve::Power { exponent, toe: None, .. } = self.path.encode else { return 0.0 };
+        let slack = self.bound()
+            / self.to_codes.0.as_flattened().iter().fold(0.0, |most, weight| weight.abs().max(most));
+        let magnitude = |row: [f64; 3]| row.iter().map(|weight| weight.abs()).sum::<f64>();
+        let error = error
+            * self.path.gamut.map_or(1.0, |gamut| gamut.0.map(magnitude).into_iter().fold(1.0, f64::max));
+        let shows = exponent > 1.0 && error > slack.powf(exponent);
+        if shows { (error / (exponent * slack)).powf(exponent / (exponent - 1.0)) / light } else { 0.0 }
+    }
+
     /// Whether each component of the output stays within the contract.
-    pub fn accepts(&self, Light { first, mix }: &Light) -> bool {
+    pub fn accepts(&self, Way { first, mix, .. }: &Way) -> bool {
         const POINTS: usize = 400;
         // NaN, for a table that wraps around, must survive.
         let worse = |a: f64, b: f64| if a > b || a.is_nan() { a } else { b };
-        let signal_error = if first.is_some() { SIGNAL_ERROR } else { FLOAT_SIGNAL_ERROR };
+        let signal_error = if first.is_some() { Signals::ERROR } else { FLOAT_SIGNAL_ERROR };
         let tone_error = mix.and_then(|mix| mix.tone).map_or(0.0, |tone| 2.0 * ROOT_ERROR + tone.error);
         let gain_error = tone_error + self.path.ootf.map_or(0.0, |_| Ootf::ERROR);
         // In the output's signal along the greys, and in its light before the primaries are mixed.
-        let (mut grey_error, mut light_error) = (0.0, 0.0);
+        let (mut grey_error, mut light_error, mut risk) = (0.0, 0.0, 0.0);
         for signal in (0..=POINTS).map(|point| (point as f64 / POINTS as f64).powi(2)) {
             let (exact, exact_light) = (self.exact(signal), self.displayed(self.path.decode.decode(signal)));
-            for signal in [-signal_error, signal_error].map(|error| (signal + error).clamp(0.0, 1.0)) {
+            for share in [-1.0, -TYPICAL_SHARE, TYPICAL_SHARE, 1.0] {
+                let signal = (signal + share * signal_error).clamp(0.0, 1.0);
                 let stored = first.as_ref().map_or(signal, |first| first.table.at(signal));
                 let Some(mix) = mix else {
                     grey_error = worse(grey_error, (stored - exact).abs());
@@ -80,7 +99,11 @@ impl Judge<'_> {
                 grey_error = worse(grey_error, (result - exact).abs() + gain_error / 2.0 * exact);
                 let gain =
                     self.path.tone.map_or(1.0, |_| self.tone_mapped(exact_light) / exact_light.max(1e-9));
-                light_error = worse(light_error, (light - exact_light).abs() * gain);
+                let error = (light - exact_light).abs() * gain;
+                light_error = worse(light_error, error);
+                if share.abs() == TYPICAL_SHARE {
+                    risk = worse(risk, self.risk(error, exact_light * gain));
+                }
             }
         }
 
@@ -89,7 +112,7 @@ impl Judge<'_> {
         let steepest = match self.path.encode {
             Curve::Power { toe: Some(toe), .. } => toe.slope,
             Curve::Power { exponent: 1.0, .. } => 1.0,
-            Curve::Power { .. } if light_error < 2e-3 => 0.0,
+            Curve::Power { .. } if risk < MAX_RISK => 0.0,
             _ if self.path.gamut.is_none() => 0.0,
             _ => return false,
         };
@@ -101,11 +124,10 @@ impl Judge<'_> {
                     * row.iter().map(|&weight| f64::from(weight.max(-2.0 * weight))).sum::<f64>()
         });
         let format = self.conversion.output.format;
-        let rounding = 3.0 / f64::from(1 << (RESULT_BITS - format.depth() as i32));
-        let bound = if format.depth() > 8 { 2.0 } else { 1.0 };
+        let rounding = LAST_MATRIX_ERROR * f64::from(1 << format.depth());
         let written = self.to_codes.0.iter().zip(format.fields).filter(|(_, field)| field.is_some());
         written
             .map(|(weights, _)| (0..3).map(|c| weights[c].abs() * errors[c]).sum::<f64>())
-            .all(|error| error + rounding < bound)
+            .all(|error| error + rounding < self.bound())
     }
 }
