@@ -17,13 +17,12 @@ pub trait Contender {
     fn result(&mut self, asked: Conversion) -> (Picture, Conversion);
 }
 
-/// The median milliseconds a frame. Contenders take turns, so that noise falls on all alike.
-pub fn race(contenders: Vec<Option<Box<dyn Contender>>>, rounds: usize) -> Vec<Option<f64>> {
-    race_in_turns(contenders, rounds, Duration::ZERO)
-}
+/// Each contender starts by writing back what the last one left in the cache, so a turn must outlast that.
+pub const TURN: Duration = Duration::from_millis(30);
 
-/// A turn is four frames, and at least `turn` long.
-pub fn race_in_turns(
+/// The median milliseconds a frame. Contenders take turns, so that noise falls on all alike. A turn is
+/// four frames, and at least `turn` long.
+pub fn race(
     mut contenders: Vec<Option<Box<dyn Contender>>>,
     rounds: usize,
     turn: Duration,

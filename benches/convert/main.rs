@@ -16,7 +16,7 @@ mod sweep;
 use std::time::{Duration, Instant};
 
 use cases::Case;
-use contender::{Contender, PlainCopy, race, race_in_turns};
+use contender::{Contender, PlainCopy, TURN, race};
 use element::Element;
 use gstv4l2color::convert::{ChromaResampler, Converter, Scan, Threads, Tier};
 use libraries::{Libyuv, Swscale, Zimg};
@@ -86,7 +86,7 @@ fn table(cases: &[Case]) {
         linear.conversion.options.chroma_resampler = ChromaResampler::Linear;
         let linear = (linear.conversion != case.conversion).then(|| Box::new(Element::ours(&linear, 1)) as _);
         let extras = [Some(Box::new(PlainCopy::new(case)) as _), linear];
-        let times = race(contenders(case).into_iter().chain(extras).collect(), ROUNDS);
+        let times = race(contenders(case).into_iter().chain(extras).collect(), ROUNDS, TURN);
         let cells = times.iter().zip(worst_errors(case)).map(|(time, error)| {
             time.zip(error).map_or("-".to_owned(), |(time, error)| format!("{time:.2} ({error})"))
         });
@@ -111,7 +111,7 @@ fn scaling(cases: &[Case]) {
         let large = case.resized(7680, 4320);
         let elements = [Element::ours(case, 1), Element::ours(case, 2), Element::ours(&large, 1)];
         let contenders = elements.map(|element| Some(Box::new(element) as _)).into();
-        let times: Vec<f64> = race_in_turns(contenders, 5, SUSTAINED).into_iter().flatten().collect();
+        let times: Vec<f64> = race(contenders, 5, SUSTAINED).into_iter().flatten().collect();
         let start = Instant::now();
         std::hint::black_box(Converter::new(
             large.conversion,

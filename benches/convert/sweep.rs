@@ -3,11 +3,13 @@
 //! Whole frames would take hours, so all pairs race on strips that stay in the cache. Those that are
 //! close then race again as the table's rows do.
 
+use std::time::Duration;
+
 use gstv4l2color::color::{Colorspace, Family};
 use gstv4l2color::convert::{ChromaResampler, Conversion, FORMATS, PixelFormat, Scan};
 
 use crate::cases::Case;
-use crate::contender::race;
+use crate::contender::{TURN, race};
 use crate::element::Element;
 use crate::support::picture::Picture;
 use crate::support::{count_from, reference};
@@ -27,10 +29,10 @@ struct Outcome {
 }
 
 impl Outcome {
-    fn of(case: Case, rounds: usize) -> Self {
+    fn of(case: Case, rounds: usize, turn: Duration) -> Self {
         let elements = [Some(Element::ours(&case, 1)), Element::stock(&case)];
         let times =
-            race(elements.map(|element| element.map(|element| Box::new(element) as _)).into(), rounds);
+            race(elements.map(|element| element.map(|element| Box::new(element) as _)).into(), rounds, turn);
         let (ours, stock) = (times[0].unwrap(), times[1].unwrap());
         Self { time: ours * 1080.0 / case.conversion.height as f64, lead: stock / ours, case }
     }
@@ -91,7 +93,9 @@ pub fn run(filter: &str) {
         FORMATS.iter().filter(move |&to| to.is_writable() && to != from).map(move |to| case_of(from, to))
     });
     let cases: Vec<Case> = pairs.filter(|case| case.name.contains(filter)).map(with_the_same_work).collect();
-    let on_strip = |case: &Case| Outcome::of(Case { cache_bytes: 0, ..case.resized(1920, STRIP_LINES) }, 3);
+    let on_strip = |case: &Case| {
+        Outcome::of(Case { cache_bytes: 0, ..case.resized(1920, STRIP_LINES) }, 3, Duration::ZERO)
+    };
     let mut strips: Vec<Outcome> = cases.iter().map(on_strip).collect();
     let close: Vec<Case> = cases
         .into_iter()
@@ -103,7 +107,7 @@ pub fn run(filter: &str) {
     strips.sort_by(|a, b| b.time.total_cmp(&a.time));
     list("Slowest pairs, on strips", &strips);
     list_leads("on strips", strips);
-    list_leads("on whole frames", close.into_iter().map(|case| Outcome::of(case, 9)).collect());
+    list_leads("on whole frames", close.into_iter().map(|case| Outcome::of(case, 9, TURN)).collect());
 }
 
 fn list(title: &str, outcomes: &[Outcome]) {

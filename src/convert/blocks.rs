@@ -182,3 +182,16 @@ pub const EVEN_THEN_ODD: Shuffle = {
     }
     indices
 };
+
+/// The weights of a byte add up to 1 shifted by this.
+pub const WEIGHT_BITS: i32 = 6;
+
+/// Weighted sums to bytes. A half goes to the even code.
+#[inline(always)]
+pub fn weighted_bytes<S: IntegerSimd>(simd: S, sums: [S::Words; 2]) -> S::Words {
+    let (one, short_of_half) = (simd.splat_word(1), simd.splat_word((1 << (WEIGHT_BITS - 1)) - 1));
+    let [first, second] = each!([0 1], |at| {
+        sums[at].wrapping_add(short_of_half).wrapping_add(sums[at].shift_down(WEIGHT_BITS) & one).shift_down(WEIGHT_BITS)
+    });
+    first.narrow(second)
+}

@@ -105,9 +105,15 @@ pub mod mixing {
 
 pub fn mixing_of(equations: &[Equation; 3]) -> u8 {
     let shares_offsets = equations.iter().all(|equation| equation.offsets == equations[0].offsets);
+    let Equation { factors, offsets } = equations[1];
+    let largest_offset = offsets.as_flattened().iter().map(|offset| offset.unsigned_abs()).max();
+    let reach: u32 = factors.map(i16::unsigned_abs).into_iter().chain(largest_offset).map(u32::from).sum();
+    let green_fits = reach < i16::MAX as u32;
     match equations.map(|equation| equation.factors) {
         [[_, 0, 0], [0, _, 0], [0, 0, _]] => mixing::SEPARATE,
-        [[red, 0, _], [green, _, _], [blue, _, 0]] if red == green && red == blue && shares_offsets => {
+        [[red, 0, _], [green, _, _], [blue, _, 0]]
+            if red == green && red == blue && shares_offsets && green_fits =>
+        {
             mixing::FROM_YCBCR
         }
         _ => mixing::ANY,
@@ -195,9 +201,14 @@ impl<W: Words> Solvers<W> {
         match MIXING {
             mixing::SEPARATE => [a.solve_own(0, first), b.solve_own(1, second), c.solve_own(2, third)],
             mixing::FROM_YCBCR => {
-                let luma = a.solve_own(0, first);
-                let green = second.scale(b.factors[1]).add(third.scale(b.factors[2]));
-                [luma.add(third.scale(a.factors[2])), luma.add(green), luma.add(second.scale(c.factors[1]))]
+                // `mixing_of` has checked that these sums fit, and more ports add without saturating.
+                let luma = first.scale(a.factors[0]).wrapping_add(a.offset);
+                let green = second.scale(b.factors[1]).wrapping_add(third.scale(b.factors[2]));
+                [
+                    luma.add(third.scale(a.factors[2])),
+                    luma.wrapping_add(green),
+                    luma.add(second.scale(c.factors[1])),
+                ]
             }
             _ => {
                 let (first, others) = (Some(first), Some([second, third]));

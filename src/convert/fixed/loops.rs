@@ -6,7 +6,7 @@ use super::arithmetic::{Columns, Equation, RESULT_BITS, RowChain, Solver, Solver
 use super::read::{ReadBytes, ReadPair, split};
 use super::stage::{Siting, StagedLine, StagedRow};
 use super::write::{WriteBytes, WritePair, interleave};
-use crate::convert::blocks::{Row, Shuffle, each, fetch, piece};
+use crate::convert::blocks::{Row, each, fetch};
 use crate::convert::kernels::{IntegerSimd, Words};
 
 /// One row's worth of what every kernel needs.
@@ -45,7 +45,7 @@ pub struct Pixels<W> {
 
 impl<W: Words> Pixels<W> {
     #[inline(always)]
-    fn new([first, second, third]: [[W; 2]; 3], alpha: Option<W>) -> Self {
+    pub fn new([first, second, third]: [[W; 2]; 3], alpha: Option<W>) -> Self {
         Self { samples: [[first[0], second[0], third[0]], [first[1], second[1], third[1]]], alpha }
     }
 }
@@ -104,28 +104,6 @@ impl<S: IntegerSimd, P: PixelSource<S>> PixelSource<S> for WithAlpha<'_, P> {
     #[inline(always)]
     fn pixels(&mut self, simd: S, x: usize) -> Pixels<S::Words> {
         Pixels { alpha: Some(simd.load_words(fetch(simd, self.1, x))), ..self.0.pixels(simd, x) }
-    }
-}
-
-/// Packed 4:2:2 of bytes, whose pairs of pixels share their chroma as it is.
-pub struct PackedPixels<'a> {
-    pub row: Row<'a>,
-    /// Makes eight bytes of luma, and four pairs of Cb and Cr.
-    pub order: &'a Shuffle,
-}
-
-impl<S: IntegerSimd> PixelSource<S> for PackedPixels<'_> {
-    #[inline(always)]
-    fn pixels(&mut self, simd: S, x: usize) -> Pixels<S::Words> {
-        let block: &[u8; 2 * BLOCK] = fetch(simd, self.row, 2 * x);
-        let pieces = [piece(simd, block, 0), piece(simd, block, 1)];
-        let order = simd.load_words(self.order);
-        let [luma, chroma] = pieces[0].shuffle(order).zip::<8>(pieces[1].shuffle(order));
-        let middle = simd.splat_word(i16::from_le_bytes([0x80; 2]));
-        let [[even, odd], [cb, cr]] = [split(simd, luma ^ middle), split(simd, chroma ^ middle)];
-        let [even, odd, cb, cr] =
-            [centred(simd, even), centred(simd, odd), centred(simd, cb), centred(simd, cr)];
-        Pixels::new([[even, odd], [cb; 2], [cr; 2]], None)
     }
 }
 

@@ -12,6 +12,7 @@ mod layout;
 mod light;
 mod loops;
 mod packed;
+mod packed_pixels;
 mod passes;
 mod planning;
 mod read;

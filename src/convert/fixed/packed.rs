@@ -8,7 +8,9 @@ use super::loops::{RowJob, each_block};
 use super::read::ReadBytes;
 use super::stage::StagedRow;
 use crate::convert::PixelFormat;
-use crate::convert::blocks::{Row, Shuffle, Target, bytes_mut, fetch, mean_of_bytes, piece};
+use crate::convert::blocks::{
+    Row, Shuffle, Target, WEIGHT_BITS, bytes_mut, each, fetch, mean_of_bytes, piece, weighted_bytes,
+};
 use crate::convert::kernels::{IntegerSimd, Words};
 
 pub struct Unpack {
@@ -35,11 +37,34 @@ pub struct Pack {
     order: Shuffle,
 }
 
-/// The chroma of a line that is to be packed.
-#[derive(Clone, Copy)]
-pub enum ChromaRows<'a> {
-    Paired(Row<'a>),
-    Planar([Row<'a>; 2]),
+/// The chroma of a line that is to be packed: one row of pairs, or a row each of Cb and Cr.
+pub trait ChromaRows: Copy {
+    fn pairs<S: IntegerSimd>(self, simd: S, x: usize) -> S::Words;
+}
+
+impl ChromaRows for Row<'_> {
+    #[inline(always)]
+    fn pairs<S: IntegerSimd>(self, simd: S, x: usize) -> S::Words {
+        simd.load_words(fetch(simd, self, x))
+    }
+}
+
+impl ChromaRows for [Row<'_>; 2] {
+    #[inline(always)]
+    fn pairs<S: IntegerSimd>(self, simd: S, x: usize) -> S::Words {
+        let [cb, cr] = each!([0 1], |plane| simd.load_widened(fetch(simd, self[plane], x / 2)));
+        cb | cr.shift_left(8)
+    }
+}
+
+/// Three quarters of the first, and a quarter of the second.
+impl<R: ChromaRows> ChromaRows for (R, R) {
+    #[inline(always)]
+    fn pairs<S: IntegerSimd>(self, simd: S, x: usize) -> S::Words {
+        let weights = simd.splat_word(i16::from_le_bytes([3, 1]) << (WEIGHT_BITS - 2));
+        let both = self.0.pairs(simd, x).zip::<1>(self.1.pairs(simd, x));
+        weighted_bytes(simd, each!([0 1], |half| both[half].weighted_pairs(weights)))
+    }
 }
 
 /// For eight bytes of luma and then four of the pairs of `planes`, where each lies in `packed`.
@@ -76,8 +101,8 @@ impl Unpack {
 }
 
 impl Pack {
-    /// For a conversion that changes no code, and takes each line's chroma from one row: as it is, or
-    /// as the means of its pairs.
+    /// For a conversion that changes no code, and whose chroma is a row as it is, the means of its
+    /// pairs, or a quarter of the way to the next row.
     pub fn new(input: &PixelFormat, output: &PixelFormat) -> Option<Self> {
         let places = places(output, input)?;
         Some(Self {
@@ -95,21 +120,15 @@ fn mean<S: IntegerSimd>(simd: S, chroma: S::Words, held: Option<&StagedRow>, x: 
 }
 
 impl<S: IntegerSimd> RowJob<'_, S> {
-    pub fn pack(self, pack: &Pack, luma: Row<'_>, chroma: ChromaRows<'_>, mut target: Target<'_>) {
+    pub fn pack(self, pack: &Pack, luma: Row<'_>, chroma: impl ChromaRows, mut target: Target<'_>) {
         let simd = self.simd;
         simd.vectorize(
             #[inline(always)]
             move || {
                 let order = simd.load_words(&pack.order);
                 each_block!(self, |x| {
-                    let pairs = match chroma {
-                        ChromaRows::Paired(row) => simd.load_words(fetch(simd, row, x)),
-                        ChromaRows::Planar([cb, cr]) => {
-                            simd.load_widened(fetch(simd, cb, x / 2))
-                                | simd.load_widened(fetch(simd, cr, x / 2)).shift_left(8)
-                        }
-                    };
-                    let [first, second] = simd.load_words(fetch(simd, luma, x)).zip::<8>(pairs);
+                    let [first, second] =
+                        simd.load_words(fetch(simd, luma, x)).zip::<8>(chroma.pairs(simd, x));
                     target.put(simd, 2 * x, [first.shuffle(order), second.shuffle(order)]);
                 });
             },

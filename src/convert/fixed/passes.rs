@@ -4,8 +4,9 @@ use super::arithmetic::mixing;
 use super::dispatch::*;
 use super::layout::{Chroma, Full, Layout, Pairs};
 use super::loops::{
-    ChromaAlone, Downsampled, Kept, LumaAlone, PackedPixels, PixelSource, RowJob, Upsampled, Whole, WithAlpha,
+    ChromaAlone, Downsampled, Kept, LumaAlone, PixelSource, RowJob, Upsampled, Whole, WithAlpha,
 };
+use super::packed_pixels::PackedPixels;
 use super::read::{Blended, Neutral, PairRow, PlanarRows, QuadRow, SemiPlanarRows, TripleRow};
 use super::stage::{Scratch, Siting};
 use super::write::{BytePairs, Packed422, PlanarPairs, Quads, SemiPlanar, Triples, WordPairs};
@@ -174,13 +175,25 @@ impl<'a, S: IntegerSimd> Passes<'a, S> {
         let (Layout::Subsampled { luma: target, .. } | Layout::Grey(target), false) =
             (output, equations[0].uses_chroma())
         else {
-            if let (Layout::Subsampled { chroma: Chroma::Paired(chroma), .. }, Siting::Ignored) =
-                (&self.plan.input, to_pixels.1)
+            if let Layout::Subsampled { chroma: Chroma::Paired(chroma), .. } = &self.plan.input
                 && chroma.plane == luma.plane
-                && luma.depth.is_byte()
             {
-                let source = PackedPixels { row: Row::of(self.input[0], line), order: &chroma.unpacking };
-                return self.write_line::<{ mixing::FROM_YCBCR }>(source, line, band, &mut scratch.luma);
+                let (row, order, width, siting) =
+                    (Row::of(self.input[0], line), &chroma.unpacking, self.plan.width, to_pixels.1);
+                return match siting {
+                    Siting::Ignored => self.write_line::<{ mixing::FROM_YCBCR }>(
+                        PackedPixels::<false>::new(row, order, width, siting),
+                        line,
+                        band,
+                        &mut scratch.luma,
+                    ),
+                    _ => self.write_line::<{ mixing::FROM_YCBCR }>(
+                        PackedPixels::<true>::new(row, order, width, siting),
+                        line,
+                        band,
+                        &mut scratch.luma,
+                    ),
+                };
             }
             self.stage_chroma(line, scratch);
             if let (true, &Layout::Full(Full::Quads { order, has_alpha, .. })) =

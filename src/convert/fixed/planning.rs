@@ -83,7 +83,7 @@ impl Plan {
                 Unpack::new(input.format, output.format).filter(|_| is_own_mean).map(Shortcut::Unpack)
             }
             _ => Pack::new(input.format, output.format)
-                .filter(|_| chroma_rows.iter().all(|chain| chain.len() == 1))
+                .filter(|_| chroma_rows.iter().all(|chain| chain.len() == 1 || chain.returns_to_first()))
                 .map(Shortcut::Pack),
         };
         Some(Self {

@@ -4,7 +4,7 @@ use super::Shortcut;
 use super::decimate::{Finish, Hold};
 use super::dispatch::{with, with_byte_reader};
 use super::layout::{Chroma, Full, Layout};
-use super::packed::{ChromaRows, ChromaSink};
+use super::packed::ChromaSink;
 use super::passes::Passes;
 use super::read::{QuadRow, SemiPlanarRows, TripleRow};
 use super::stage::Scratch;
@@ -34,14 +34,22 @@ impl<S: IntegerSimd> Passes<'_, S> {
         let has_partner = chroma_row.is_some_and(|row| line > row * self.plan.lines_per_chroma_row);
         match (shortcut, &self.plan.input) {
             (Shortcut::Pack(pack), Layout::Subsampled { chroma, .. }) => {
-                let [source, ..] = self.plan.to_chroma.0[line].rows();
-                let chroma = match chroma {
-                    Chroma::Paired(pairs) => ChromaRows::Paired(row(pairs.plane, source)),
-                    Chroma::Planar { planes, .. } => {
-                        ChromaRows::Planar(planes.map(|plane| row(plane, source)))
+                let chain = self.plan.to_chroma.0[line];
+                let ([nearer, farther, ..], luma, target) =
+                    (chain.rows(), row(0, line), self.target(band, 0, line));
+                let planar = |planes: [usize; 2], source: usize| planes.map(|plane| row(plane, source));
+                match (chroma, chain.returns_to_first()) {
+                    (Chroma::Paired(pairs), false) => job.pack(pack, luma, row(pairs.plane, nearer), target),
+                    (Chroma::Paired(pairs), true) => {
+                        job.pack(pack, luma, (row(pairs.plane, nearer), row(pairs.plane, farther)), target)
                     }
-                };
-                job.pack(pack, row(0, line), chroma, self.target(band, 0, line));
+                    (&Chroma::Planar { planes, .. }, false) => {
+                        job.pack(pack, luma, planar(planes, nearer), target)
+                    }
+                    (&Chroma::Planar { planes, .. }, true) => {
+                        job.pack(pack, luma, (planar(planes, nearer), planar(planes, farther)), target)
+                    }
+                }
             }
             (Shortcut::Pack(pack), Layout::Full(full)) => {
                 with_byte_reader!(self.input, full, line, |reader| job.pack_means(

@@ -5,14 +5,14 @@ use std::array::from_fn;
 
 use super::rows::{self, BLOCK};
 use super::tracing::Tracer;
-use crate::convert::blocks::{Row, Shuffle, Target, bytes, each, separated, shuffle};
+use crate::convert::blocks::{
+    Row, Shuffle, Target, WEIGHT_BITS, bytes, each, separated, shuffle, weighted_bytes,
+};
 use crate::convert::format::Coding;
 use crate::convert::frame::Planes;
 use crate::convert::kernels::{Caching, IntegerSimd, Words};
 use crate::convert::spec::Recipe;
 
-/// The weights of a sample add up to 1 shifted by this.
-const WEIGHT_BITS: i32 = 6;
 const MAX_ROWS: usize = 4;
 
 /// Rows of the input, and the weight of each of their samples. Unused places have none.
@@ -147,15 +147,15 @@ impl Filter {
                                 let pairs = load!(tap, half).zip::<1>(load!(tap + 1, half));
                                 sums = each!([0 1], |at| sums[at].wrapping_add(pairs[at].weighted_pairs(weights[tap])));
                             }
-                            rounded(simd, sums)
+                            weighted_bytes(simd, sums)
                         }
-                        2 => rounded(simd, each!([0 1], |at| pairs!(2 * half + at))).swap_middle(),
+                        2 => weighted_bytes(simd, each!([0 1], |at| pairs!(2 * half + at))).swap_middle(),
                         _ => {
                             let sums = each!([0 2], |at| {
                                 let [even, odd] = separated(simd, each!([0 1], |next| pairs!(4 * half + at + next)));
                                 even.wrapping_add(odd)
                             });
-                            rounded(simd, sums).swap_middle()
+                            weighted_bytes(simd, sums).swap_middle()
                         }
                     });
                     simd.put_whole(made, block, caching);
@@ -163,14 +163,4 @@ impl Filter {
             },
         );
     }
-}
-
-/// Sums to bytes. A half goes to the even code.
-#[inline(always)]
-fn rounded<S: IntegerSimd>(simd: S, sums: [S::Words; 2]) -> S::Words {
-    let (one, short_of_half) = (simd.splat_word(1), simd.splat_word((1 << (WEIGHT_BITS - 1)) - 1));
-    let [first, second] = each!([0 1], |at| {
-        sums[at].wrapping_add(short_of_half).wrapping_add(sums[at].shift_down(WEIGHT_BITS) & one).shift_down(WEIGHT_BITS)
-    });
-    first.narrow(second)
 }
