@@ -17,6 +17,7 @@ use crate::support::{count_from, reference};
 const STRIP_LINES: usize = 128;
 /// A smaller lead on strips could turn into a loss on whole frames.
 const CLOSE_LEAD: f64 = 1.5;
+const NEAR_TIE: f64 = 1.15;
 /// Marks the pairs in which `videoconvert` does less: it reads only some of the chroma.
 const SKIPS: &str = " (it skips chroma)";
 
@@ -35,6 +36,17 @@ impl Outcome {
             race(elements.map(|element| element.map(|element| Box::new(element) as _)).into(), rounds, turn);
         let (ours, stock) = (times[0].unwrap(), times[1].unwrap());
         Self { time: ours * 1080.0 / case.conversion.height as f64, lead: stock / ours, case }
+    }
+
+    /// Where frames happen to lie in memory moves a lead by a tenth, so a near tie is the median of
+    /// several races, each with new frames.
+    fn on_whole_frames(case: &Case) -> Self {
+        let mut races = vec![Self::of(case.clone(), 5, TURN)];
+        if races[0].lead < NEAR_TIE {
+            races.extend((0..4).map(|_| Self::of(case.clone(), 5, TURN)));
+        }
+        races.sort_by(|a, b| a.lead.total_cmp(&b.lead));
+        races.swap_remove(races.len() / 2)
     }
 }
 
@@ -107,7 +119,7 @@ pub fn run(filter: &str) {
     strips.sort_by(|a, b| b.time.total_cmp(&a.time));
     list("Slowest pairs, on strips", &strips);
     list_leads("on strips", strips);
-    list_leads("on whole frames", close.into_iter().map(|case| Outcome::of(case, 9, TURN)).collect());
+    list_leads("on whole frames", close.into_iter().map(|case| Outcome::on_whole_frames(&case)).collect());
 }
 
 fn list(title: &str, outcomes: &[Outcome]) {

@@ -51,6 +51,8 @@ enum Shortcut {
     Unpack(Unpack),
     Pack(Pack),
     Decimate,
+    /// 4:4:4 to these planes of 4:2:2, with no code changed.
+    Halve([usize; 2]),
 }
 
 pub struct Plan {

@@ -119,6 +119,14 @@ fn mean<S: IntegerSimd>(simd: S, chroma: S::Words, held: Option<&StagedRow>, x: 
     mean_of_bytes(simd, chroma, held.load(simd, x))
 }
 
+/// Luma, and a Cb and a Cr for each two pixels.
+#[inline(always)]
+fn with_means<S: IntegerSimd>(simd: S, [luma, cb, cr, _]: [S::Words; 4]) -> [S::Words; 2] {
+    let even = cb & simd.splat_word(0xff) | cr.shift_left(8);
+    let odd = cb.shift_down(8) | cr & simd.splat_word(-256);
+    [luma, mean_of_bytes(simd, even, odd)]
+}
+
 impl<S: IntegerSimd> RowJob<'_, S> {
     pub fn pack(self, pack: &Pack, luma: Row<'_>, chroma: impl ChromaRows, mut target: Target<'_>) {
         let simd = self.simd;
@@ -140,13 +148,31 @@ impl<S: IntegerSimd> RowJob<'_, S> {
         simd.vectorize(
             #[inline(always)]
             move || {
-                let (order, low) = (simd.load_words(&pack.order), simd.splat_word(0xff));
+                let order = simd.load_words(&pack.order);
                 each_block!(self, |x| {
-                    let [luma, cb, cr, _] = reader.read(simd, x);
-                    let (even, odd) =
-                        (cb & low | cr.shift_left(8), cb.shift_down(8) | cr & simd.splat_word(-256));
-                    let [first, second] = luma.zip::<8>(mean_of_bytes(simd, even, odd));
+                    let [luma, pairs] = with_means(simd, reader.read(simd, x));
+                    let [first, second] = luma.zip::<8>(pairs);
                     target.put(simd, 2 * x, [first.shuffle(order), second.shuffle(order)]);
+                });
+            },
+        );
+    }
+
+    /// The same means, to planes of luma, Cb and Cr.
+    pub fn halve(self, reader: impl ReadBytes<S>, [mut luma, cb, cr]: [Target<'_>; 3]) {
+        let simd = self.simd;
+        simd.vectorize(
+            #[inline(always)]
+            move || {
+                each_block!(self, |x| {
+                    let [samples, pairs] = with_means(simd, reader.read(simd, x));
+                    let halves = (pairs & simd.splat_word(0xff)).narrow(pairs.shift_down(8)).swap_middle();
+                    luma.put(simd, x, [samples]);
+                    simd.put_halves(
+                        halves,
+                        [bytes_mut(cb.bytes, x / 2), bytes_mut(cr.bytes, x / 2)],
+                        cb.caching,
+                    );
                 });
             },
         );

@@ -1,7 +1,7 @@
 //! Chooses the kernels for a conversion, or declines it.
 
 use super::arithmetic::{self, Equation, Operands, RowChain};
-use super::layout::{Full, Layout};
+use super::layout::{Chroma, Full, Layout};
 use super::packed::{Pack, Unpack};
 use super::stage::Siting;
 use super::{BLOCK, Plan, Shortcut, Work};
@@ -74,7 +74,14 @@ impl Plan {
         let shortcut = match from {
             _ if light.is_some() => None,
             Layout::Full(_) if !is_own_mean || siting(to_chroma.to) != Siting::Middle => None,
-            Layout::Full(_) if is_to_byte_planes => Some(Shortcut::Decimate),
+            Layout::Full(_) if is_to_byte_planes => Some(match to {
+                Layout::Subsampled { chroma: Chroma::Planar { planes, .. }, .. }
+                    if is_unit == [true; 3] && lines_per_chroma_row == 1 =>
+                {
+                    Shortcut::Halve(planes)
+                }
+                _ => Shortcut::Decimate,
+            }),
             _ if is_unit != [true; 3] => None,
             _ if matches!(to, Layout::Full(Full::Planar { .. })) => Unpack::new(input.format, output.format)
                 .filter(|_| to_pixels.only_repeats())

@@ -75,6 +75,10 @@ impl<S: IntegerSimd> Passes<'_, S> {
                 };
                 job.unpack(unpack, row(0, line), luma, sink);
             }
+            (&Shortcut::Halve([cb, cr]), Layout::Full(full)) => {
+                let planes = self.rows(band, [0, cb, cr].map(|plane| (plane, line)));
+                with_byte_reader!(self.input, full, line, |reader| job.halve(reader, planes));
+            }
             (Shortcut::Decimate, Layout::Full(full)) => {
                 let ((luma, chroma), held) = (self.planes(line, chroma_row, band), &mut scratch.lines[0]);
                 let (luma, row) = (BytePairs::in_order(luma), chroma_row.unwrap_or(0));

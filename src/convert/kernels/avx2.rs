@@ -66,6 +66,24 @@ impl Avx2 {
         }
     }
 
+    /// Fills `block` past the cache, with one store a vector, if it may. Returns whether it did.
+    #[inline(always)]
+    fn streamed<const VECTORS: usize>(
+        self,
+        vectors: [Avx2Words; VECTORS],
+        block: &mut [u8],
+        caching: Caching,
+    ) -> bool {
+        let is_aligned = block.as_ptr().addr() & (caching.address_mask | 31) == 0;
+        if is_aligned {
+            for (vector, place) in vectors.into_iter().zip(block.as_chunks_mut::<32>().0) {
+                // SAFETY: the 32 bytes are ours, and aligned. The stores are finished as for `put_half`.
+                unsafe { _mm256_stream_si256(place.as_mut_ptr().cast(), vector.0) }
+            }
+        }
+        is_aligned
+    }
+
     #[inline(always)]
     fn put_pieces<const PIECES: usize>(self, pieces: [Avx2Words; PIECES], block: &mut [u8], bypasses: bool) {
         for index in 0..2 * PIECES {
@@ -221,6 +239,9 @@ impl IntegerSimd for Avx2 {
 
     #[inline(always)]
     fn put<const PIECES: usize>(self, pieces: [Avx2Words; PIECES], block: &mut [u8], caching: Caching) {
+        if PIECES == 1 && self.streamed(pieces, block, caching) {
+            return;
+        }
         // One branch for the block, not one for each store.
         match block.as_ptr().addr() & caching.address_mask {
             0 => self.put_pieces(pieces, block, true),
@@ -231,6 +252,9 @@ impl IntegerSimd for Avx2 {
 
     #[inline(always)]
     fn put_whole(self, [first, second]: [Avx2Words; 2], block: &mut [u8; 64], caching: Caching) {
+        if self.streamed([first, second], block, caching) {
+            return;
+        }
         if block.as_ptr().addr() & caching.address_mask == 0 {
             self.put_pieces([first], &mut block[..32], true);
             self.put_pieces([second], &mut block[32..], true);

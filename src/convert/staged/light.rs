@@ -62,9 +62,10 @@ impl Rows<'_> {
         simd.vectorize(
             #[inline(always)]
             move || {
-                for block in 0..samples[0].len() {
+                let [first_row, second_row, third_row] = samples;
+                for (block, ((a, b), c)) in first_row.iter().zip(second_row).zip(third_row).enumerate() {
                     let pixels =
-                        each!([0 1], |half| each!([0 1 2], |c| simd.load_words(&samples[c][block][half])));
+                        each!([0 1], |half| each!([0 1 2], |row| simd.load_words(&[a, b, c][row][half])));
                     first.look_up::<S, IS_RGB>(
                         simd,
                         pixels,
