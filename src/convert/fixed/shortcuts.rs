@@ -11,7 +11,7 @@ use super::stage::Scratch;
 use super::write::{BytePairs, PlanarPairs};
 use crate::convert::blocks::{Row, Target};
 use crate::convert::frame::Band;
-use crate::convert::kernels::IntegerSimd;
+use crate::convert::kernels::{Caching, IntegerSimd};
 
 /// The rows of chroma that a line completes.
 enum ChromaTargets<'a> {
@@ -69,7 +69,11 @@ impl<S: IntegerSimd> Passes<'_, S> {
                     ChromaTargets::Paired(writer) => {
                         ChromaSink::Paired(writer.row, has_partner.then_some(held))
                     }
-                    ChromaTargets::Planar(writer) => {
+                    ChromaTargets::Planar(mut writer) => {
+                        // On every line, streaming quarters of cache lines to two planes costs more than it saves.
+                        if self.plan.lines_per_chroma_row == 1 {
+                            writer.rows.iter_mut().for_each(|row| row.caching = Caching::KEEP);
+                        }
                         ChromaSink::Planar(writer.rows, has_partner.then_some(held))
                     }
                 };
