@@ -258,7 +258,8 @@ impl<S: IntegerSimd> RowJob<'_, S> {
                 while x < last {
                     let next = (x + BLOCK).min(last);
                     let next_bytes = solved!(next);
-                    writer.write(simd, x, bytes);
+                    // The mask changes nothing, but shows the compiler that no address can wrap.
+                    writer.write(simd, x & usize::from(u16::MAX), bytes);
                     (x, bytes) = (next, next_bytes);
                 }
                 writer.write(simd, x, bytes);

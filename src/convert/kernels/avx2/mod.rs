@@ -4,6 +4,8 @@
 //! from one. So any method that has either may use those instructions.
 #![allow(unsafe_code)]
 
+mod streaming;
+
 use std::arch::x86_64::*;
 use std::convert::identity;
 use std::ops::{Add, BitAnd, BitOr, BitXor, Div, Mul, Sub};
@@ -20,6 +22,17 @@ macro_rules! registers {
     ($body:expr) => {
         // SAFETY: the caller holds a token or a vector, so the CPU has AVX2 and FMA.
         unsafe { $body }
+    };
+}
+
+/// Runs `$body` for the first `$count` indices, each as a constant.
+macro_rules! unrolled {
+    ($count:tt of [$($value:literal)*], |$index:ident| $body:block) => {
+        const { assert!($count <= [$($value),*].len()) };
+        $({
+            const $index: usize = $value;
+            if (0..$count).contains(&$index) $body
+        })*
     };
 }
 
@@ -45,22 +58,15 @@ impl Avx2 {
         registers!(_mm_sfence());
     }
 
-    /// `block` has 16 bytes, which are aligned if `bypasses`.
+    /// Fills 16 bytes at `AT`, which are aligned if `bypasses`.
     #[inline(always)]
-    fn put_half(self, words: Avx2Words, is_high: bool, block: &mut [u8], bypasses: bool) {
-        let half = registers!(if is_high {
-            _mm256_extracti128_si256::<1>(words.0)
-        } else {
-            _mm256_castsi256_si128(words.0)
-        });
-        let place = block[..16].as_mut_ptr().cast::<__m128i>();
+    fn put_half<const AT: usize>(self, half: __m128i, block: &mut [u8], bypasses: bool) {
         if bypasses {
-            // SAFETY: the 16 bytes are ours, and the caller has checked their alignment. No kernel reads
-            // output, and `Tier::run_integer` finishes the stores before it lets go of the frame.
-            unsafe { _mm_stream_si128(place, half) }
+            // SAFETY: the caller has checked the alignment. No kernel reads output, and
+            // `Tier::run_integer` finishes the stores before it lets go of the frame.
+            unsafe { streaming::half::<AT>(half, block) }
         } else {
-            // SAFETY: the 16 bytes are ours.
-            unsafe { _mm_storeu_si128(place, half) }
+            block[AT..AT + 16].copy_from_slice(bytemuck::bytes_of(&half));
             // Keeps the compiler from joining halves with `vperm2i128`, which is slow on AMD.
             compiler_fence(Ordering::Release);
         }
@@ -76,19 +82,30 @@ impl Avx2 {
     ) -> bool {
         let is_aligned = block.as_ptr().addr() & (caching.address_mask | 31) == 0;
         if is_aligned {
-            for (vector, place) in vectors.into_iter().zip(block.as_chunks_mut::<32>().0) {
-                // SAFETY: the 32 bytes are ours, and aligned. The stores are finished as for `put_half`.
-                unsafe { _mm256_stream_si256(place.as_mut_ptr().cast(), vector.0) }
-            }
+            unrolled!(VECTORS of [0 1 2 3], |INDEX| {
+                // SAFETY: the block is aligned. The stores are finished as for `put_half`.
+                unsafe { streaming::whole::<{ 32 * INDEX }>(vectors[INDEX % VECTORS].0, block) }
+            });
         }
         is_aligned
     }
 
     #[inline(always)]
     fn put_pieces<const PIECES: usize>(self, pieces: [Avx2Words; PIECES], block: &mut [u8], bypasses: bool) {
-        for index in 0..2 * PIECES {
-            self.put_half(pieces[index % PIECES], index >= PIECES, &mut block[16 * index..], bypasses);
-        }
+        unrolled!((2 * PIECES) of [0 1 2 3 4 5 6 7], |INDEX| {
+            self.put_half::<{ 16 * INDEX }>(pieces[INDEX % PIECES].half(INDEX >= PIECES), block, bypasses);
+        });
+    }
+}
+
+impl Avx2Words {
+    #[inline(always)]
+    fn half(self, is_high: bool) -> __m128i {
+        registers!(if is_high {
+            _mm256_extracti128_si256::<1>(self.0)
+        } else {
+            _mm256_castsi256_si128(self.0)
+        })
     }
 }
 
@@ -268,7 +285,7 @@ impl IntegerSimd for Avx2 {
         let bypasses = rest.as_ptr().addr() & caching.address_mask == 0;
         let (places, last) = rest.as_chunks_mut::<16>();
         for (half, place) in bytes.as_chunks().0.iter().zip(&mut *places) {
-            self.put_half(self.load_halves(half, half), false, place, bypasses);
+            self.put_half::<0>(bytemuck::cast::<[u8; 16], _>(*half), place, bypasses);
         }
         if !last.is_empty() {
             last.copy_from_slice(&bytes[16 * places.len()..][..last.len()]);
@@ -278,8 +295,8 @@ impl IntegerSimd for Avx2 {
     #[inline(always)]
     fn put_halves(self, words: Avx2Words, [low, high]: [&mut [u8; 16]; 2], caching: Caching) {
         let bypasses = (low.as_ptr().addr() | high.as_ptr().addr()) & caching.address_mask == 0;
-        self.put_half(words, false, low, bypasses);
-        self.put_half(words, true, high, bypasses);
+        self.put_half::<0>(words.half(false), low, bypasses);
+        self.put_half::<0>(words.half(true), high, bypasses);
     }
 
     #[inline(always)]
