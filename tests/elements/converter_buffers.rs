@@ -320,6 +320,30 @@ fn downstreams_pool_is_used() {
 }
 
 #[test]
+fn frames_start_on_a_cache_line_and_keep_what_downstream_asked_for() {
+    let input = raw("format=YUY2");
+    for (asked_mask, alignment) in [(0, 64), (15, 64), (255, 256)] {
+        let mut harness = harness("", &input, "video/x-raw,format=BGRx");
+        let params = gst::AllocationParams::new(gst::MemoryFlags::empty(), asked_mask, 0, 100);
+        harness.sinkpad().unwrap().add_probe(gst::PadProbeType::QUERY_DOWNSTREAM, move |_, info| {
+            let gst::QueryViewMut::Allocation(query) = info.query_mut().unwrap().view_mut() else {
+                return gst::PadProbeReturn::Ok;
+            };
+            query.add_allocation_param(gst::Allocator::NONE, params.clone());
+            gst::PadProbeReturn::Handled
+        });
+        harness.element().unwrap().static_pad("src").unwrap().mark_reconfigure();
+        // All are held, so that each has memory of its own.
+        let frames: Vec<_> = (0..16).map(|_| harness.push_and_pull(blank(&input)).unwrap()).collect();
+        for frame in &frames {
+            assert_eq!(frame.map_readable().unwrap().as_ptr().addr() % alignment, 0);
+            let memory = frame.peek_memory(0);
+            assert!(memory.maxsize() - memory.offset() - memory.size() >= 100);
+        }
+    }
+}
+
+#[test]
 fn a_mappable_dmabuf_is_converted() {
     let captured = Run::start("v4l2colorsrc device=virtual io-mode=dmabuf").pull();
     assert!(captured.buffer().unwrap().peek_memory(0).is_memory_type::<gst_allocators::DmaBufMemory>());

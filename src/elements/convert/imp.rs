@@ -13,7 +13,7 @@ use once_cell::sync::Lazy;
 use super::choice::{self, Choice};
 use super::frames::{self, FrameShape};
 use super::settings::Settings;
-use super::{CAT, caps};
+use super::{CAT, allocation, caps};
 use crate::color::Primaries;
 use crate::convert::{Conversion, Converter, Threads, Tier};
 use crate::elements::report::{self, CurrentFormat};
@@ -271,16 +271,10 @@ impl BaseTransformImpl for V4l2ColorConvert {
     }
 
     fn decide_allocation(&self, query: &mut gst::query::Allocation) -> Result<(), gst::LoggableError> {
-        const CACHE_LINE_MASK: usize = 63;
         // The base class is about to remove the metas from the query.
         let draws_overlays = query.find_allocation_meta::<gst_video::VideoOverlayCompositionMeta>().is_some();
         self.downstream_draws_overlays.store(draws_overlays, Ordering::Relaxed);
-        if query.allocation_pools().next().is_none() && query.allocation_params().next().is_none() {
-            query.add_allocation_param(
-                gst::Allocator::NONE,
-                gst::AllocationParams::new(gst::MemoryFlags::empty(), CACHE_LINE_MASK, 0, 0),
-            );
-        }
+        allocation::align_to_cache_lines(query);
         self.parent_decide_allocation(query)
     }
 

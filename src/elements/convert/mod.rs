@@ -4,6 +4,7 @@
 //! gst-launch-1.0 v4l2colorsrc ! v4l2colorconvert colorspace=rec709 ! autovideosink
 //! ```
 
+mod allocation;
 mod caps;
 mod choice;
 mod frames;
