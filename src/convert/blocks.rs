@@ -92,7 +92,7 @@ impl Target<'_> {
         at: usize,
         pieces: [S::Words; PIECES],
     ) {
-        simd.put(pieces, &mut self.bytes[at..at + 32 * PIECES], self.caching);
+        simd.put(pieces, &mut self.bytes[at..][..32 * PIECES], self.caching);
     }
 }
 

@@ -24,33 +24,21 @@ macro_rules! with_pair_reader {
     }};
 }
 
-/// `$reader` reads the average of a [`RowChain`](super::arithmetic::RowChain).
+/// `$reader` makes the reader of a row of Cb and Cr.
 macro_rules! with_chroma_reader {
-    ($input:expr, $chroma:expr, $chain:expr, |$reader:ident| $body:expr) => {{
-        let (indices, chain) = ($chain.rows(), $chain);
+    ($input:expr, $chroma:expr, |$reader:ident| $body:expr) => {
         match $chroma {
-            Chroma::Paired(pairs) => with_pair_reader!($input, pairs, |row| with!(
-                $reader = Blended { rows: indices.map(row), chain },
-                $body
-            )),
-            &Chroma::Planar { planes, depth } => {
-                let rows = indices.map(|row| planes.map(|plane| Row::of($input[plane], row)));
+            Chroma::Paired(pairs) => with_pair_reader!($input, pairs, |$reader| $body),
+            &Chroma::Planar { planes: [cb, cr], depth } => {
+                let rows = |row: usize| [Row::of($input[cb], row), Row::of($input[cr], row)];
                 if depth.is_byte() {
-                    with!(
-                        $reader =
-                            Blended { rows: rows.map(|rows| PlanarRows::<false> { rows, depth }), chain },
-                        $body
-                    )
+                    with!($reader = |row: usize| PlanarRows::<false> { rows: rows(row), depth }, $body)
                 } else {
-                    with!(
-                        $reader =
-                            Blended { rows: rows.map(|rows| PlanarRows::<true> { rows, depth }), chain },
-                        $body
-                    )
+                    with!($reader = |row: usize| PlanarRows::<true> { rows: rows(row), depth }, $body)
                 }
             }
         }
-    }};
+    };
 }
 
 macro_rules! with_byte_reader {

@@ -18,7 +18,7 @@ pub struct Pairs {
     /// Puts bytes in their places. With a stride of 2, eight of one sample and eight of the other;
     /// with 4 (chroma of packed 4:2:2), eight of luma and four of each.
     pub writing: Shuffle,
-    /// For chroma of packed 4:2:2: makes eight bytes of luma, and four pairs of Cb and Cr.
+    /// For chroma of packed 4:2:2: makes four bytes each of even luma, odd luma, Cb and Cr.
     pub unpacking: Shuffle,
 }
 
@@ -38,9 +38,8 @@ impl Pairs {
             let reading = shuffle(|i| word_byte(i, i % 8 / 2 * 4 + offsets[usize::from(i / 8)]));
             ([reading; 2], shuffle(|i| sample_at(i % 4).map_or(i / 2, |sample| 8 + 4 * sample + i / 4)))
         };
-        let unpacking = shuffle(|i| {
-            if i < 8 { 2 * i + 1 - offsets[0] % 2 } else { (i - 8) / 2 * 4 + offsets[usize::from(i % 2)] }
-        });
+        let luma = 1 - offsets[0] % 2;
+        let unpacking = shuffle(|i| i % 4 * 4 + [luma, luma + 2, offsets[0], offsets[1]][usize::from(i / 4)]);
         Self { plane, stride, depth, reading, writing, unpacking }
     }
 }

@@ -258,8 +258,7 @@ impl<S: IntegerSimd> RowJob<'_, S> {
                 while x < last {
                     let next = (x + BLOCK).min(last);
                     let next_bytes = solved!(next);
-                    // The mask changes nothing, but shows the compiler that no address can wrap.
-                    writer.write(simd, x & usize::from(u16::MAX), bytes);
+                    writer.write(simd, x, bytes);
                     (x, bytes) = (next, next_bytes);
                 }
                 writer.write(simd, x, bytes);

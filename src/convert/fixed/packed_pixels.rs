@@ -3,7 +3,6 @@
 use super::BLOCK;
 use super::arithmetic::centred;
 use super::loops::{PixelSource, Pixels};
-use super::read::split;
 use super::stage::Siting;
 use crate::convert::blocks::{Row, Shuffle, bytes, each, fetch, piece};
 use crate::convert::kernels::{IntegerSimd, Words};
@@ -11,11 +10,14 @@ use crate::convert::kernels::{IntegerSimd, Words};
 /// Bytes to a pair of pixels.
 const PAIR: usize = 4;
 type Block = [u8; 2 * BLOCK];
+/// Of the way to a neighbour's chroma, in 1/256.
+const HALF: u8 = 128;
+const QUARTER: u8 = 64;
 
 /// Without interpolation both pixels of a pair share their chroma terms.
 pub struct PackedPixels<'a, const INTERPOLATES: bool> {
     row: Row<'a>,
-    /// Makes eight bytes of luma, and four pairs of Cb and Cr.
+    /// Makes four bytes each of even luma, odd luma, Cb and Cr.
     order: &'a Shuffle,
     is_left: bool,
     last_x: usize,
@@ -35,20 +37,12 @@ impl<'a, const INTERPOLATES: bool> PackedPixels<'a, INTERPOLATES> {
         Self { row, order, is_left: siting == Siting::Left, last_x, edges }
     }
 
-    /// Luma, and then chroma: each as two vectors.
+    /// Signed bytes. Each half has eight of even luma and eight of odd, or else of Cb and of Cr.
     #[inline(always)]
-    fn samples<S: IntegerSimd>(&self, simd: S, block: &Block) -> [[S::Words; 2]; 2] {
+    fn samples<S: IntegerSimd>(&self, simd: S, block: &Block) -> [S::Words; 2] {
         let order = simd.load_words(self.order);
-        let parts = piece(simd, block, 0).shuffle(order).zip::<8>(piece(simd, block, 1).shuffle(order));
-        each!([0 1], |part| {
-            if INTERPOLATES && part == 1 {
-                split(simd, parts[part])
-            } else {
-                // The kernel's own centring undoes the second, which leaves one operation for two vectors.
-                let words = split(simd, parts[part] ^ simd.splat_word(i16::from_le_bytes([0x80; 2])));
-                each!([0 1], |word| centred(simd, words[word]))
-            }
-        })
+        let parts = piece(simd, block, 0).shuffle(order).zip::<4>(piece(simd, block, 1).shuffle(order));
+        each!([0 1], |part| parts[part] ^ simd.splat_word(i16::from_le_bytes([0x80; 2])))
     }
 }
 
@@ -56,18 +50,22 @@ impl<S: IntegerSimd, const INTERPOLATES: bool> PixelSource<S> for PackedPixels<'
     #[inline(always)]
     fn pixels(&mut self, simd: S, x: usize) -> Pixels<S::Words> {
         let [luma, own] = self.samples(simd, fetch(simd, self.row, 2 * x));
-        if !INTERPOLATES {
-            return Pixels::new([luma, [own[0]; 2], [own[1]; 2]], None);
-        }
-        let after = if x == self.last_x { &self.edges[1] } else { bytes(self.row.bytes, 2 * x + PAIR) };
-        let [_, right] = self.samples(simd, after);
-        let [cb, cr] = if self.is_left {
-            each!([0 1], |c| [own[c], own[c].average(right[c])])
+        let zero = simd.splat_word(0);
+        let [even, odd] = if INTERPOLATES {
+            let after = if x == self.last_x { &self.edges[1] } else { bytes(self.row.bytes, 2 * x + PAIR) };
+            let [_, right] = self.samples(simd, after);
+            if self.is_left {
+                [zero.zip::<1>(own), own.blend_bytes(right, HALF)]
+            } else {
+                let before = if x == 0 { &self.edges[0] } else { bytes(self.row.bytes, 2 * x - PAIR) };
+                let [_, left] = self.samples(simd, before);
+                [own.blend_bytes(left, QUARTER), own.blend_bytes(right, QUARTER)]
+            }
         } else {
-            let [_, left] =
-                self.samples(simd, if x == 0 { &self.edges[0] } else { bytes(self.row.bytes, 2 * x - PAIR) });
-            each!([0 1], |c| [own[c].average(left[c]).average(own[c]), own[c].average(right[c]).average(own[c])])
+            [zero.zip::<1>(own); 2]
         };
-        Pixels::new([luma, cb, cr], None)
+        let signed = [zero.zip::<1>(luma), [even[0], odd[0]], [even[1], odd[1]]];
+        // The kernel's own centring undoes this, so the compiler drops both.
+        Pixels::new(each!([0 1 2], |c| each!([0 1], |pixel| centred(simd, signed[c][pixel]))), None)
     }
 }

@@ -93,9 +93,11 @@ impl<'a, S: IntegerSimd> Passes<'a, S> {
         if let Layout::Subsampled { chroma, .. } = &self.plan.input
             && scratch.chroma_rows.replace(chain) != Some(chain)
         {
-            with_chroma_reader!(self.input, chroma, chain, |reader| self
-                .job(line)
-                .stage_chroma(reader, &mut scratch.chroma));
+            let (job, staged) = (self.job(line), &mut scratch.chroma);
+            with_chroma_reader!(self.input, chroma, |reader| match chain.len() {
+                1 => job.stage_chroma(reader(chain.rows()[0]), staged),
+                _ => job.stage_chroma(Blended::new(chain, reader), staged),
+            });
         }
     }
 
@@ -276,11 +278,11 @@ impl<'a, S: IntegerSimd> Passes<'a, S> {
                     .convert_chroma(ChromaAlone(Neutral), writer));
             }
             (_, Layout::Subsampled { chroma, .. }, work) => {
-                with_chroma_reader!(self.input, chroma, chain, |reader| {
+                with_chroma_reader!(self.input, chroma, |reader| {
                     with_chroma_writer!(self, band, output, row, &scratch.luma, |writer| match work {
-                        Work::Moved => job.move_pairs::<false>(reader.rows[0], writer),
-                        Work::Rounded => job.move_pairs::<true>(reader, writer),
-                        _ => job.convert_chroma(ChromaAlone(reader), writer),
+                        Work::Moved => job.move_pairs::<false>(reader(chain.rows()[0]), writer),
+                        Work::Rounded => job.move_pairs::<true>(Blended::new(chain, reader), writer),
+                        _ => job.convert_chroma(ChromaAlone(Blended::new(chain, reader)), writer),
                     })
                 })
             }

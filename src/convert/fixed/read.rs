@@ -2,7 +2,7 @@
 
 use super::arithmetic::RowChain;
 use super::layout::{Depth, Pairs};
-use crate::convert::blocks::{Row, Shuffle, TripleOrder, fetch, piece};
+use crate::convert::blocks::{Row, Shuffle, TripleOrder, each, fetch, piece};
 use crate::convert::kernels::{IntegerSimd, Words};
 
 /// Bytes to their even and odd ones.
@@ -97,8 +97,16 @@ impl<S: IntegerSimd> ReadPair<S> for Neutral {
 /// The rows of a [`RowChain`], averaged.
 #[derive(Clone, Copy)]
 pub struct Blended<R> {
-    pub rows: [R; RowChain::MAX],
-    pub chain: RowChain,
+    rows: [R; RowChain::MAX],
+    chain: RowChain,
+}
+
+impl<R> Blended<R> {
+    #[inline(always)]
+    pub fn new(chain: RowChain, reader: impl Fn(usize) -> R) -> Self {
+        let rows = chain.rows();
+        Self { rows: each!([0 1 2 3], |link| reader(rows[link])), chain }
+    }
 }
 
 impl<S: IntegerSimd, R: ReadPair<S>> ReadPair<S> for Blended<R> {

@@ -142,6 +142,9 @@ pub trait Words: Copy + BitAnd<Output = Self> + BitOr<Output = Self> + BitXor<Ou
     fn pair_sums(self) -> Self;
     /// The sum of each word's two unsigned bytes, each times its weight. Weights add up to 127 at most.
     fn weighted_pairs(self, weights: Self) -> Self;
+    /// Signed bytes, `share` / 256 of the way to the other's, as words of 1/256: in the order of a zip.
+    /// `share` is not 0.
+    fn blend_bytes(self, other: Self, share: u8) -> [Self; 2];
     /// `self * factor / 32768`, signed and rounded.
     fn scale(self, factor: Self) -> Self;
     /// The words of `self`, then those of `other`, each clamped to a byte.

@@ -334,6 +334,18 @@ impl Words for NeonWords {
     }
 
     #[inline(always)]
+    fn blend_bytes(self, other: Self, share: u8) -> [Self; 2] {
+        let starts = Neon(()).splat_word(0).zip::<1>(self);
+        let (from, to): ([int8x16_t; 2], [int8x16_t; 2]) = (cast(self.0), cast(other.0));
+        let steps: [[int16x8_t; 2]; 2] = registers!([
+            each_of!([0 1] identity, |i| vsubl_s8(vget_low_s8(to[i]), vget_low_s8(from[i]))),
+            each_of!([0 1] identity, |i| vsubl_high_s8(to[i], from[i])),
+        ]);
+        let share = Neon(()).splat_word(share.into());
+        each_of!([0 1] identity, |i| starts[i].wrapping_add(Self(cast(steps[i])).wrapping_mul(share)))
+    }
+
+    #[inline(always)]
     fn swap_middle(self) -> Self {
         let (low, high) = (cast(self.0[0]), cast(self.0[1]));
         Self(registers!([cast(vzip1q_u64(low, high)), cast(vzip2q_u64(low, high))]))

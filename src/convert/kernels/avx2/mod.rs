@@ -8,6 +8,7 @@ mod streaming;
 
 use std::arch::x86_64::*;
 use std::convert::identity;
+use std::mem::MaybeUninit;
 use std::ops::{Add, BitAnd, BitOr, BitXor, Div, Mul, Sub};
 use std::sync::atomic::{Ordering, compiler_fence};
 
@@ -93,7 +94,7 @@ impl Avx2 {
     #[inline(always)]
     fn put_pieces<const PIECES: usize>(self, pieces: [Avx2Words; PIECES], block: &mut [u8], bypasses: bool) {
         unrolled!((2 * PIECES) of [0 1 2 3 4 5 6 7], |INDEX| {
-            self.put_half::<{ 16 * INDEX }>(pieces[INDEX % PIECES].half(INDEX >= PIECES), block, bypasses);
+            self.put_half::<{ 16 * INDEX }>(pieces[INDEX % PIECES].half(INDEX / PIECES == 1), block, bypasses);
         });
     }
 }
@@ -118,6 +119,9 @@ impl Simd for Avx2 {
         #[target_feature(enable = "avx2,fma")]
         #[inline(never)]
         fn with_avx2<R>(kernel: impl FnOnce() -> R) -> R {
+            // An aligned local makes the compiler align the vectors that it spills, too. One that straddles
+            // two pages, among streaming stores, slows a kernel tenfold.
+            std::hint::black_box(&mut MaybeUninit::<__m256i>::uninit());
             kernel()
         }
         // SAFETY: `self` proves that the CPU has both features.
@@ -441,6 +445,12 @@ impl Words for Avx2Words {
     #[inline(always)]
     fn pair_sums(self) -> Self {
         Self(registers!(_mm256_maddubs_epi16(_mm256_set1_epi8(64), self.0)))
+    }
+
+    #[inline(always)]
+    fn blend_bytes(self, other: Self, share: u8) -> [Self; 2] {
+        let (pairs, weights) = (self.zip::<1>(other), i16::from_le_bytes([share.wrapping_neg(), share]));
+        registers!(each!(identity, |i| Self(_mm256_maddubs_epi16(_mm256_set1_epi16(weights), pairs[i].0))))
     }
 
     #[inline(always)]
