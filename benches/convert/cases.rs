@@ -43,6 +43,12 @@ impl Case {
         Self { name: name.to_owned(), ..self }
     }
 
+    pub fn linear(&self) -> Self {
+        let mut case = self.clone();
+        case.conversion.options.chroma_resampler = ChromaResampler::Linear;
+        case
+    }
+
     pub fn resized(&self, width: usize, height: usize) -> Self {
         Self { conversion: Conversion { width, height, ..self.conversion }, ..self.clone() }
     }

@@ -1,6 +1,6 @@
 //! Times `v4l2colorconvert` beside its peers, in one run.
 //!
-//! `cargo bench -- [table|families|scaling|sweep] [FILTER]`; without a name, all but the sweep.
+//! `cargo bench -- [table|families|scaling|sweep|stack] [FILTER]`; without a name, the first three.
 
 #[path = "../../tests/support/media.rs"]
 mod media;
@@ -11,6 +11,7 @@ mod cases;
 mod contender;
 mod element;
 mod libraries;
+mod stack;
 mod sweep;
 
 use std::time::{Duration, Instant};
@@ -18,7 +19,7 @@ use std::time::{Duration, Instant};
 use cases::Case;
 use contender::{Contender, PlainCopy, TURN, race};
 use element::Element;
-use gstv4l2color::convert::{ChromaResampler, Converter, Scan, Threads, Tier};
+use gstv4l2color::convert::{Converter, Scan, Threads, Tier};
 use libraries::{Libyuv, Swscale, Zimg};
 use support::picture;
 use support::reference::Errors;
@@ -26,12 +27,16 @@ use support::reference::Errors;
 const ROUNDS: usize = 15;
 /// A scheduler that packs work onto few cores takes a while to see that a second one is needed.
 const SUSTAINED: Duration = Duration::from_millis(400);
+/// The first pages that the kernel hands out are scattered, and slow whoever gets them by up to a third.
+const BALLAST_BYTES: usize = 1 << 30;
 
 fn main() {
     media::init();
+    let _ballast = std::hint::black_box(vec![1u8; BALLAST_BYTES]);
     let arguments: Vec<String> =
         std::env::args().skip(1).filter(|argument| !argument.starts_with('-')).collect();
-    let is_chosen = |name: &str| arguments.first().map_or(name != "sweep", |chosen| chosen == name);
+    let is_chosen =
+        |name: &str| arguments.first().map_or(!matches!(name, "sweep" | "stack"), |chosen| chosen == name);
     let filter = arguments.get(1).map_or("", String::as_str);
     let filtered =
         |cases: Vec<Case>| cases.into_iter().filter(|case| case.name.contains(filter)).collect::<Vec<_>>();
@@ -50,6 +55,9 @@ fn main() {
     }
     if is_chosen("sweep") {
         sweep::run(filter);
+    }
+    if is_chosen("stack") {
+        stack::run(&filtered([cases::headline(), cases::families()].concat()));
     }
 }
 
@@ -82,8 +90,7 @@ fn table(cases: &[Case]) {
     );
     println!("|---|---|---|---|---|---|---|---|---|---|");
     for case in cases {
-        let mut linear = case.clone();
-        linear.conversion.options.chroma_resampler = ChromaResampler::Linear;
+        let linear = case.linear();
         let linear = (linear.conversion != case.conversion).then(|| Box::new(Element::ours(&linear, 1)) as _);
         let extras = [Some(Box::new(PlainCopy::new(case)) as _), linear];
         let times = race(contenders(case).into_iter().chain(extras).collect(), ROUNDS, TURN);
