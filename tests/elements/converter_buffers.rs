@@ -329,7 +329,7 @@ fn frames_start_on_a_cache_line_and_keep_what_downstream_asked_for() {
             let gst::QueryViewMut::Allocation(query) = info.query_mut().unwrap().view_mut() else {
                 return gst::PadProbeReturn::Ok;
             };
-            query.add_allocation_param(gst::Allocator::NONE, params.clone());
+            query.add_allocation_param(gst::Allocator::NONE, params);
             gst::PadProbeReturn::Handled
         });
         harness.element().unwrap().static_pad("src").unwrap().mark_reconfigure();
