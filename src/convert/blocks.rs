@@ -152,6 +152,18 @@ pub fn weave<S: IntegerSimd>(simd: S, vectors: [S::Words; 3], orders: &[[Shuffle
     })
 }
 
+/// From an unsigned sample to a signed one around the middle code.
+#[inline(always)]
+pub fn centred<S: IntegerSimd>(simd: S, sample: S::Words) -> S::Words {
+    sample ^ simd.splat_word(i16::MIN)
+}
+
+/// The same for samples that are bytes.
+#[inline(always)]
+pub fn centred_bytes<S: IntegerSimd>(simd: S, samples: S::Words) -> S::Words {
+    samples ^ simd.splat_word(i16::from_le_bytes([0x80; 2]))
+}
+
 /// A half goes to the even code.
 #[inline(always)]
 pub fn mean_of_bytes<S: IntegerSimd>(simd: S, first: S::Words, second: S::Words) -> S::Words {

@@ -85,6 +85,11 @@ impl Side {
         Matrix3::diagonal(from_fn(|component| self.levels(component).span))
     }
 
+    /// R'G'B' to codes counted from their zero.
+    pub(super) fn code_matrix(&self) -> Matrix3 {
+        self.spans() * self.colorimetry.encoding.matrix()
+    }
+
     pub(super) fn grid(&self, component: usize) -> Grid {
         Grid::new(self.format.subsampling_of(component), self.chroma_site)
     }
@@ -128,9 +133,7 @@ impl Conversion {
             && input.is_constant_luminance() == output.is_constant_luminance()
             && input.premultiplied == output.premultiplied;
         is_affine.then(|| {
-            let decode = (input.spans() * input.colorimetry.encoding.matrix()).inverse();
-            let mut matrix =
-                (output.spans() * output.colorimetry.encoding.matrix() * decode).without_residue();
+            let mut matrix = (output.code_matrix() * input.code_matrix().inverse()).without_residue();
             for component in (0..3).filter(|&component| input.format.fields[component].is_none()) {
                 matrix.0.iter_mut().for_each(|row| row[component] = 0.0);
             }
@@ -187,7 +190,10 @@ impl Conversion {
 
     /// How a component of the input gets to the grid of one of the output.
     pub(super) fn resampling(&self, source: usize, component: usize, scan: Scan) -> Resampling {
-        let (from, to) = (self.input.grid(source), self.output.grid(component));
+        self.resampling_between(self.input.grid(source), self.output.grid(component), scan)
+    }
+
+    pub(super) fn resampling_between(&self, from: Grid, to: Grid, scan: Scan) -> Resampling {
         Resampling::new(from, to, self.options.chroma_resampler, self.height, scan)
     }
 

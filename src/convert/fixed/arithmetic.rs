@@ -218,12 +218,6 @@ impl<W: Words> Solvers<W> {
     }
 }
 
-/// From an unsigned sample to a signed one around the middle code.
-#[inline(always)]
-pub fn centred<S: IntegerSimd>(simd: S, sample: S::Words) -> S::Words {
-    sample ^ simd.splat_word(i16::MIN)
-}
-
 /// Rows to average one after another, which weights them 1/8, 1/8, 1/4, 1/2, or a shorter run.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub struct RowChain {

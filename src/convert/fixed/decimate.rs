@@ -7,6 +7,7 @@ use super::loops::{RowJob, each_block};
 use super::read::{ReadBytes, split};
 use super::stage::StagedLine;
 use super::write::{BytePairs, WritePair};
+use crate::convert::blocks::centred_bytes;
 use crate::convert::kernels::{IntegerSimd, Words};
 
 /// Takes the sums of a line's pairs of pixels: centred, and worth half a sample each.
@@ -71,10 +72,9 @@ impl<S: IntegerSimd> RowJob<'_, S> {
                     Solver::new(simd, cb, chroma_row, Columns::All),
                     Solver::new(simd, cr, chroma_row, Columns::All),
                 ];
-                let middle = simd.splat_word(i16::from_le_bytes([0x80; 2]));
                 each_block!(self, |x| {
                     let [a, b, c, _] = reader.read(simd, x);
-                    let (a, b, c) = (a ^ middle, b ^ middle, c ^ middle);
+                    let (a, b, c) = (centred_bytes(simd, a), centred_bytes(simd, b), centred_bytes(simd, c));
                     let (first, second, third) = (split(simd, a), split(simd, b), split(simd, c));
                     let even =
                         even.solve(Some(first[0]), Some([second[0], third[0]])).shift_right(RESULT_BITS - 8);

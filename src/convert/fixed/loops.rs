@@ -2,11 +2,12 @@
 //! to a writer.
 
 use super::BLOCK;
-use super::arithmetic::{Columns, Equation, RESULT_BITS, RowChain, Solver, Solvers, centred};
+use super::arithmetic::{Columns, Equation, RESULT_BITS, RowChain, Solver, Solvers};
 use super::read::{ReadBytes, ReadPair, split};
 use super::stage::{Siting, StagedLine, StagedRow};
 use super::write::{WriteBytes, WritePair, interleave};
-use crate::convert::blocks::{Row, each, fetch};
+use crate::convert::MAX_DIMENSION;
+use crate::convert::blocks::{Row, centred, each, fetch};
 use crate::convert::kernels::{IntegerSimd, Words};
 
 /// One row's worth of what every kernel needs.
@@ -23,8 +24,7 @@ pub struct RowJob<'a, S> {
 /// Runs `$body` with `$x` at the first pixel of each block.
 macro_rules! each_block {
     ($job:ident, |$x:ident| $body:expr) => {{
-        // Bounds that the compiler can see spare most of its checks.
-        let last = $job.width.clamp(BLOCK, crate::convert::MAX_DIMENSION) - BLOCK;
+        let last = $job.last_block();
         let mut $x = 0;
         loop {
             $body;
@@ -203,6 +203,12 @@ fn to_bytes<W: Words>(order: W, even: W, odd: W) -> W {
 }
 
 impl<S: IntegerSimd> RowJob<'_, S> {
+    /// Its first pixel. Bounds that the compiler can see spare most of its checks.
+    #[inline(always)]
+    pub fn last_block(&self) -> usize {
+        self.width.clamp(BLOCK, MAX_DIMENSION) - BLOCK
+    }
+
     #[inline(always)]
     fn luma<P: PixelSource<S>>(&self, solver: &Solver<S::Words>, samples: [S::Words; 3]) -> S::Words {
         let [first, second, third] = all_centred(self.simd, samples);
@@ -253,7 +259,7 @@ impl<S: IntegerSimd> RowJob<'_, S> {
                     }};
                 }
                 // A block is written while the next is solved: each alone is one long chain of waits.
-                let last = self.width.clamp(BLOCK, crate::convert::MAX_DIMENSION) - BLOCK;
+                let last = self.last_block();
                 let (mut x, mut bytes) = (0, solved!(0));
                 while x < last {
                     let next = (x + BLOCK).min(last);

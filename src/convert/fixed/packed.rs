@@ -128,29 +128,35 @@ fn with_means<S: IntegerSimd>(simd: S, [luma, cb, cr, _]: [S::Words; 4]) -> [S::
 }
 
 impl<S: IntegerSimd> RowJob<'_, S> {
-    pub fn pack(self, pack: &Pack, luma: Row<'_>, chroma: impl ChromaRows, mut target: Target<'_>) {
+    pub fn pack(self, pack: &Pack, luma: Row<'_>, chroma: impl ChromaRows, target: Target<'_>) {
         let simd = self.simd;
-        simd.vectorize(
+        self.pack_from(
+            pack,
+            target,
             #[inline(always)]
-            move || {
-                let order = simd.load_words(&pack.order);
-                each_block!(self, |x| {
-                    let [first, second] =
-                        simd.load_words(fetch(simd, luma, x)).zip::<8>(chroma.pairs(simd, x));
-                    target.put(simd, 2 * x, [first.shuffle(order), second.shuffle(order)]);
-                });
-            },
+            move |x| [simd.load_words(fetch(simd, luma, x)), chroma.pairs(simd, x)],
         );
     }
 
-    pub fn pack_means(self, pack: &Pack, reader: impl ReadBytes<S>, mut target: Target<'_>) {
+    pub fn pack_means(self, pack: &Pack, reader: impl ReadBytes<S>, target: Target<'_>) {
+        let simd = self.simd;
+        self.pack_from(
+            pack,
+            target,
+            #[inline(always)]
+            move |x| with_means(simd, reader.read(simd, x)),
+        );
+    }
+
+    /// `block` gives the luma and the pairs of chroma from a pixel on.
+    fn pack_from(self, pack: &Pack, mut target: Target<'_>, block: impl Fn(usize) -> [S::Words; 2]) {
         let simd = self.simd;
         simd.vectorize(
             #[inline(always)]
             move || {
                 let order = simd.load_words(&pack.order);
                 each_block!(self, |x| {
-                    let [luma, pairs] = with_means(simd, reader.read(simd, x));
+                    let [luma, pairs] = block(x);
                     let [first, second] = luma.zip::<8>(pairs);
                     target.put(simd, 2 * x, [first.shuffle(order), second.shuffle(order)]);
                 });

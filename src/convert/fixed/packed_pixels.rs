@@ -1,10 +1,9 @@
 //! Packed 4:2:2 of bytes as whole pixels, in one pass over the source.
 
 use super::BLOCK;
-use super::arithmetic::centred;
 use super::loops::{PixelSource, Pixels};
 use super::stage::Siting;
-use crate::convert::blocks::{Row, Shuffle, bytes, each, fetch, piece};
+use crate::convert::blocks::{Row, Shuffle, bytes, centred, centred_bytes, each, fetch, piece};
 use crate::convert::kernels::{IntegerSimd, Words};
 
 /// Bytes to a pair of pixels.
@@ -42,7 +41,7 @@ impl<'a, const INTERPOLATES: bool> PackedPixels<'a, INTERPOLATES> {
     fn samples<S: IntegerSimd>(&self, simd: S, block: &Block) -> [S::Words; 2] {
         let order = simd.load_words(self.order);
         let parts = piece(simd, block, 0).shuffle(order).zip::<4>(piece(simd, block, 1).shuffle(order));
-        each!([0 1], |part| parts[part] ^ simd.splat_word(i16::from_le_bytes([0x80; 2])))
+        each!([0 1], |part| centred_bytes(simd, parts[part]))
     }
 }
 

@@ -42,8 +42,7 @@ impl Plan {
             light.is_none() && !conversion.dithers() && arithmetic::is_unit(equations[c].factors, c)
         });
 
-        let resampling =
-            |from: Grid, to: Grid| Resampling::new(from, to, options.chroma_resampler, height, scan);
+        let resampling = |from: Grid, to: Grid| conversion.resampling_between(from, to, scan);
         let to_pixels = resampling(input.grid(1), Grid::full());
         let to_chroma =
             resampling(if light.is_some() { Grid::full() } else { input.grid(1) }, output.grid(1));

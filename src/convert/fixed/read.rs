@@ -17,13 +17,6 @@ fn raise<S: IntegerSimd>(simd: S, words: S::Words, depth: Depth) -> S::Words {
     words.shift_left(6 - depth.shift) & simd.splat_word(-64)
 }
 
-/// Both samples of pairs that are four bytes apart.
-#[inline(always)]
-pub fn pairs_of<S: IntegerSimd>(simd: S, [first, second]: [S::Words; 2], layout: &Pairs) -> [S::Words; 2] {
-    let order = simd.load_words(&layout.reading[0]);
-    first.shuffle(order).zip::<8>(second.shuffle(order))
-}
-
 /// Reads two vectors for the block at pixel `x`: even and odd luma, or Cb and Cr.
 pub trait ReadPair<S: IntegerSimd>: Copy {
     fn read(&self, simd: S, x: usize) -> [S::Words; 2];
@@ -49,7 +42,9 @@ impl<S: IntegerSimd, const DEEP: bool> ReadPair<S> for PairRow<'_, 4, DEEP> {
     #[inline(always)]
     fn read(&self, simd: S, x: usize) -> [S::Words; 2] {
         let block: &[u8; 64] = fetch(simd, self.row, 2 * x);
-        let [first, second] = pairs_of(simd, [piece(simd, block, 0), piece(simd, block, 1)], self.layout);
+        let order = simd.load_words(&self.layout.reading[0]);
+        let [first, second] =
+            piece(simd, block, 0).shuffle(order).zip::<8>(piece(simd, block, 1).shuffle(order));
         if DEEP {
             [raise(simd, first, self.layout.depth), raise(simd, second, self.layout.depth)]
         } else {

@@ -49,11 +49,8 @@ pub fn plan(conversion: &Conversion, upsample: [Option<Gather>; 3]) -> (LightSta
         steps.push(Step::Premultiply { opaque });
     }
 
-    let [decode, encode] = [input, output].map(|side| {
-        let matrix =
-            if side.is_constant_luminance() { Matrix3::IDENTITY } else { side.colorimetry.encoding.matrix() };
-        side.spans() * matrix
-    });
+    let [decode, encode] = [input, output]
+        .map(|side| if side.is_constant_luminance() { side.spans() } else { side.code_matrix() });
     let matrix = decode.inverse().without_residue().0.map(|row| row.map(|x| x as f32));
     (LightStage { width, upsample, matrix, steps }, encode)
 }

@@ -19,7 +19,7 @@ use super::engine::{self, BandJob, Kind};
 use super::format::ALPHA;
 use super::frame::{Band, Planes};
 use super::kernels::{Job, Simd};
-use super::resample::{Grid, Resampling};
+use super::resample::Grid;
 use super::{Conversion, Scan, Tier};
 use gather::{Gather, GatherRows};
 use input::{InputRows, InputSource};
@@ -41,10 +41,8 @@ pub struct Scratch {
 
 impl Plan {
     pub fn new(conversion: &Conversion, scan: Scan) -> Self {
-        let Conversion { input, width, height, options, .. } = *conversion;
-        let gather = |from: Grid, to: Grid| {
-            Gather::new(Resampling::new(from, to, options.chroma_resampler, height, scan), width)
-        };
+        let Conversion { input, width, .. } = *conversion;
+        let gather = |from: Grid, to: Grid| Gather::new(conversion.resampling_between(from, to, scan), width);
         let from_input = |component: usize, to: Grid| gather(input.grid(component), to);
         let (light, output) = match conversion.affine() {
             Some(matrix) => (None, OutputStage::new(conversion, matrix, &from_input)),

@@ -67,7 +67,7 @@ impl Decoder {
             }
             _ => return None,
         };
-        let to_signals = (input.spans() * input.colorimetry.encoding.matrix()).inverse().without_residue();
+        let to_signals = input.code_matrix().inverse().without_residue();
         let exponent = HLG_SYSTEM_GAMMA - 1.0;
         Some(Self {
             zeros: from_fn(|component| WORD_BIAS + input.word_levels(component).zero as f32),

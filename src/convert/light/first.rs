@@ -5,7 +5,7 @@ use std::array::from_fn;
 use super::Table;
 use crate::color::{Encoding, Levels};
 use crate::convert::Side;
-use crate::convert::blocks::each;
+use crate::convert::blocks::{centred, each};
 use crate::convert::kernels::{IntegerSimd, Words};
 
 /// From samples around their middle code to R'G'B' from -0.5 to 0.5, in Q15.
@@ -25,7 +25,7 @@ impl Signals {
 
     pub fn new(input: &Side) -> Option<Self> {
         const ONE: f64 = 32768.0;
-        let matrix = (input.spans() * input.colorimetry.encoding.matrix()).inverse().without_residue();
+        let matrix = input.code_matrix().inverse().without_residue();
         let middle_code = f64::from(1 << (input.format.depth() - 1));
         let [[gain, _, red], [_, green_cb, green_cr], [_, blue, _]] =
             matrix.0.map(|row| row.map(|gain| (gain * ONE * middle_code).round()));
@@ -48,7 +48,7 @@ impl Signals {
     /// Clamped, as signed words that span 0..1.
     #[inline(always)]
     fn of<S: IntegerSimd, const IS_RGB: bool>(&self, simd: S, samples: [S::Words; 3]) -> [S::Words; 3] {
-        let centred = each!([0 1 2], |c| samples[c] ^ simd.splat_word(i16::MIN));
+        let centred = each!([0 1 2], |c| centred(simd, samples[c]));
         let own = each!([0 1 2], |c| centred[c].scale(simd.splat_word(self.gain)).add(simd.splat_word(self.offset)));
         let halves = if IS_RGB {
             own

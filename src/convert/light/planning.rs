@@ -1,6 +1,7 @@
 //! Builds the cheapest way through light that keeps the accuracy contract.
 
 use std::array::from_fn;
+use std::cell::LazyCell;
 
 use super::Way;
 use super::decoder::Decoder;
@@ -29,8 +30,7 @@ impl Way {
         let path = conversion
             .light_path()
             .filter(|path| path.inverse_ootf.is_none() && suits(input) && suits(output))?;
-        let judge =
-            Judge { conversion, path, to_codes: output.spans() * output.colorimetry.encoding.matrix() };
+        let judge = Judge { conversion, path, to_codes: output.code_matrix() };
         let to_codes = judge.to_codes * Matrix3::diagonal([1.0 / Table::SPAN; 3]);
 
         let light = |signal: f64| path.decode.decode(signal);
@@ -38,20 +38,22 @@ impl Way {
             let signals = Signals::new(input).filter(|_| path.ootf.is_none())?;
             Some(Self { first: Some(FirstTable { signals, table: Table::new(curve, true) }), mix, to_codes })
         };
+        let shared_mix = LazyCell::new(|| mix(&path));
+        let mix = |stored: Stored| Some(Mix { stored, ..(*shared_mix)? });
         let curve_alone = || {
-            tabled(&|signal| judge.exact(signal), None)
-                .filter(|_| path.gamut.is_none() && path.tone.is_none())
+            (path.gamut.is_none() && path.tone.is_none())
+                .then(|| tabled(&|signal| judge.exact(signal), None))?
         };
         let stored_light = || {
-            let mix = (path.tone.is_none() && path.scale <= 1.0).then(|| mix(&path, Stored::Light))??;
+            let mix = (path.tone.is_none() && path.scale <= 1.0).then(|| mix(Stored::Light))??;
             tabled(&|signal| light(signal) * path.scale * stored_white(), Some(mix))
         };
         let stored_root = || {
             let scale = (WHITE * path.scale / (Table::SPAN * Table::SPAN)) as f32;
-            tabled(&|signal| light(signal).sqrt(), Some(mix(&path, Stored::Root { scale })?))
+            tabled(&|signal| light(signal).sqrt(), Some(mix(Stored::Root { scale })?))
         };
         let decoded = || {
-            let mix = mix(&path, Stored::Samples(Decoder::new(input, &path, WHITE)?))?;
+            let mix = mix(Stored::Samples(Decoder::new(input, &path, WHITE)?))?;
             Some(Self { first: None, mix: Some(mix), to_codes })
         };
         let cheapest_first: [&dyn Fn() -> Option<Self>; 4] =
@@ -77,10 +79,10 @@ pub fn stored_white() -> f64 {
     WHITE / (Table::SPAN * f64::from(LIGHT_SCALE))
 }
 
-fn mix(path: &LightPath, stored: Stored) -> Option<Mix> {
+fn mix(path: &LightPath) -> Option<Mix> {
     let gamut = path.gamut.unwrap_or(Matrix3::IDENTITY).without_residue();
     Some(Mix {
-        stored,
+        stored: Stored::Light,
         others: from_fn(|row| [1, 2].map(|later| gamut.0[row][(row + later) % 3] as f32)),
         tone: match path.tone {
             Some(curve) => Some(tone(curve)?),

@@ -2,7 +2,7 @@
 
 use std::array::from_fn;
 
-use crate::convert::blocks::Shuffle;
+use crate::convert::blocks::{Shuffle, centred};
 use crate::convert::kernels::{IntegerSimd, Words};
 
 const SEGMENTS: usize = 16;
@@ -93,6 +93,6 @@ fn parabola<S: IntegerSimd>(
     quadratic: S::Words,
 ) -> S::Words {
     // From -1 to 1 over the segment.
-    let t = input.shift_left(16 - SEGMENT_BITS) ^ simd.splat_word(i16::MIN);
+    let t = centred(simd, input.shift_left(16 - SEGMENT_BITS));
     constant.wrapping_add(t.scale(linear.wrapping_add(t.scale(quadratic))))
 }

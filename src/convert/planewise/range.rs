@@ -2,7 +2,7 @@
 
 use super::tracing::Tracer;
 use crate::color::Family;
-use crate::convert::blocks::each;
+use crate::convert::blocks::{centred_bytes, each};
 use crate::convert::frame::{Band, Planes};
 use crate::convert::kernels::{IntegerSimd, Words};
 use crate::convert::quantizer::Quantizer;
@@ -70,7 +70,7 @@ impl RangeChange {
                 band,
                 #[inline(always)]
                 move |bytes| {
-                    let centred = simd.splat_word(0).zip::<1>(bytes ^ simd.splat_word(i16::from_le_bytes([0x80; 2])));
+                    let centred = simd.splat_word(0).zip::<1>(centred_bytes(simd, bytes));
                     let [first, second] = each!([0 1], |half| {
                         centred[half].scale(simd.splat_word(factor)).add(simd.splat_word(offset)).shift_right(FRACTION_BITS)
                     });

@@ -12,7 +12,7 @@ use crate::color::Matrix3;
 use crate::convert::format::ALPHA;
 use crate::convert::light::{Table, Way};
 use crate::convert::quantizer::Quantizer;
-use crate::convert::resample::{Grid, Resampling};
+use crate::convert::resample::Grid;
 use crate::convert::spec::Recipe;
 use crate::convert::{Conversion, MAX_PLANES, Scan, Side};
 
@@ -60,16 +60,17 @@ impl Planner<'_> {
         self.has_light && source != ALPHA
     }
 
-    fn resampling(&self, from: Grid, to: Grid) -> Resampling {
-        Resampling::new(from, to, self.conversion.options.chroma_resampler, self.conversion.height, self.scan)
-    }
-
     /// `None` for a component that the input lacks.
     fn reading(&self, source: usize, to: Grid) -> Option<Gather> {
         let Conversion { input, width, .. } = self.conversion;
         let plane = input.format.fields[source]?.plane;
         let slot = self.input[plane].slots.iter().position(|slot| slot.component == source)?;
-        Some(Gather::new(Some(plane), slot, self.resampling(input.grid(source), to), *width))
+        Some(Gather::new(
+            Some(plane),
+            slot,
+            self.conversion.resampling_between(input.grid(source), to, self.scan),
+            *width,
+        ))
     }
 
     /// `None` for chroma that the output lacks, and for a component whose plane is copied.
@@ -119,7 +120,12 @@ impl Planner<'_> {
             match (is_used, self.is_lit(source)) {
                 (false, _) => None,
                 (true, false) => self.reading(source, to),
-                (true, true) => Some(Gather::new(None, source, self.resampling(Grid::full(), to), *width)),
+                (true, true) => Some(Gather::new(
+                    None,
+                    source,
+                    self.conversion.resampling_between(Grid::full(), to, self.scan),
+                    *width,
+                )),
             }
         };
         // Packed 4:2:2 has members in both groups, and waits for the second.
