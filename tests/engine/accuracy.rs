@@ -259,6 +259,19 @@ fn the_fast_way_through_light_holds_the_contract() {
     assert!(4 * fast >= tried, "only {fast} of {tried} took the fast way");
 }
 
+/// Wide primaries cancel to near black, where gamma 2.8 magnifies a table's error.
+#[test]
+fn a_dark_scene_holds_the_contract_under_the_steepest_curve() {
+    use gstv4l2color::color::{Encoding, Primaries, Range, Transfer};
+    let full =
+        |primaries, transfer, encoding| Colorimetry { primaries, transfer, encoding, range: Range::Full };
+    let input = side("P010_10LE", full(Primaries::Smpte428, Transfer::DciP3, Encoding::Bt601));
+    let output = side("RGB", full(Primaries::Bt470bg, Transfer::Gamma28, Encoding::Rgb));
+    let mut conversion = undithered(input, output, 192, 64);
+    conversion.options.light.transfer_mode = TransferMode::Ignore;
+    seeds(4).for_each(|mut rng| assert_contract_on(Scene::Dark(0.1), &conversion, &mut rng));
+}
+
 #[test]
 fn wide_gamut_and_hdr_reach_displays_and_encoders_the_fast_way() {
     use gstv4l2color::color::{Colorspace, Transfer};
