@@ -8,6 +8,7 @@ mod report;
 pub mod source;
 pub mod spelling;
 pub mod values;
+mod wording;
 
 use std::sync::{Mutex, MutexGuard, PoisonError};
 

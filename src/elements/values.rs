@@ -52,7 +52,7 @@ values! {
         System470m = 5 "470m" "NTSC of 1953" => Some(color::Colorspace::System470m),
         System470bg = 6 "470bg" "PAL and SECAM of 1975" => Some(color::Colorspace::System470bg),
         Jpeg = 7 "jpeg" "sRGB in full range" => Some(color::Colorspace::Jpeg),
-        Srgb = 8 "srgb" "sRGB: webcams and computer graphics" => Some(color::Colorspace::Srgb),
+        Srgb = 8 "srgb" "sRGB: computer graphics" => Some(color::Colorspace::Srgb),
         Oprgb = 9 "oprgb" "opRGB" => Some(color::Colorspace::OpRgb),
         Bt2020 = 10 "bt2020" "BT.2020: UHDTV" => Some(color::Colorspace::Bt2020),
         Raw = 11 "raw" "A sensor's own primaries, in linear light" => Some(color::Colorspace::Raw),

@@ -10,7 +10,7 @@ use std::path::PathBuf;
 
 use serde_json::{Value, json};
 
-use crate::v4l2::{Cause, Device, Opener, VIRTUAL_PATH, capture_nodes, open_driver, sys};
+use crate::v4l2::{Cause, Device, Error, Opener, VIRTUAL_PATH, capture_nodes, open_driver, sys};
 use capture::Frames;
 use check::{Finding, Verdict};
 
@@ -31,10 +31,15 @@ fn printable(text: impl ToString) -> String {
     sys::text(text.to_string().as_bytes())
 }
 
+fn open(path: &str, opener: &Opener) -> Result<Device, Error> {
+    let device = Device::open(path, opener)?;
+    device.check_producer().map(|()| device)
+}
+
 pub fn list() -> Answer {
     let (mut text, mut devices, mut unusable) = (String::new(), Vec::new(), Vec::new());
     for path in capture_nodes() {
-        match Device::open(&path, &open_driver) {
+        match open(&path, &open_driver) {
             Ok(device) => {
                 text += &format!("{}\n", describe::heading(&device));
                 devices.push(describe::identity(&device));
@@ -54,7 +59,7 @@ pub fn list() -> Answer {
 }
 
 pub fn examine(path: &str, opener: &Opener, questions: &Questions) -> Result<Answer, String> {
-    let device = Device::open(path, opener).map_err(printable)?;
+    let device = open(path, opener).map_err(printable)?;
     let (mut text, mut json) = describe::device(&device).map_err(printable)?;
     let mut fourcc = device.format().map_err(printable)?.fourcc;
     let wants_frames = questions.check || questions.snapshot.is_some();

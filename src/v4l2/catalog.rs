@@ -2,9 +2,10 @@
 
 use std::cell::Cell;
 use std::fmt;
-use std::time::Duration;
 
-use super::{Cause, Device, Error, FourCc, Ioctl, MAX_CATALOG_ENTRIES, MAX_DIMENSION, MAX_LIST_ENTRIES, sys};
+use super::{
+    Cause, Device, Error, FourCc, Ioctl, MAX_CATALOG_ENTRIES, MAX_DIMENSION, MAX_LIST_ENTRIES, Rate, sys,
+};
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub struct Size {
@@ -15,59 +16,6 @@ pub struct Size {
 impl fmt::Display for Size {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         write!(f, "{}x{}", self.width, self.height)
-    }
-}
-
-/// Frames in a number of seconds: both positive, in lowest terms, and small enough for caps.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub struct Rate {
-    frames: i32,
-    seconds: i32,
-}
-
-impl Rate {
-    pub fn new(frames: u64, seconds: u64) -> Option<Self> {
-        let (mut divisor, mut rest) = (frames, seconds);
-        while rest != 0 {
-            (divisor, rest) = (rest, divisor % rest);
-        }
-        let (frames, seconds) = (frames.checked_div(divisor)?, seconds / divisor);
-        let excess = frames.max(seconds).div_ceil(i32::MAX as u64);
-        let rate = Self { frames: (frames / excess) as i32, seconds: (seconds / excess) as i32 };
-        (rate.frames > 0 && rate.seconds > 0).then_some(rate)
-    }
-
-    pub(super) fn of_interval([seconds, frames]: [u32; 2]) -> Option<Self> {
-        Self::new(frames.into(), seconds.into())
-    }
-
-    pub(super) fn to_interval(self) -> [u32; 2] {
-        [self.seconds as u32, self.frames as u32]
-    }
-
-    /// Frames, then seconds.
-    pub fn fraction(self) -> (i32, i32) {
-        (self.frames, self.seconds)
-    }
-
-    pub fn per_second(self) -> f64 {
-        f64::from(self.frames) / f64::from(self.seconds)
-    }
-
-    pub fn period(self) -> Duration {
-        Duration::from_secs(self.seconds as u64) / self.frames as u32
-    }
-
-    /// The whole or 1000/1001 rate that a measured one stands for, when there is one that near.
-    pub fn nominal(self) -> Self {
-        const TOLERANCE: f64 = 0.002;
-        let whole = self.per_second().round() as u64;
-        let error = |rate: &Self| (rate.per_second() / self.per_second() - 1.0).abs();
-        let candidates = [Self::new(whole, 1), Self::new(whole * 1000, 1001)].into_iter().flatten();
-        candidates
-            .filter(|rate| error(rate) < TOLERANCE)
-            .min_by(|a, b| error(a).total_cmp(&error(b)))
-            .unwrap_or(self)
     }
 }
 
@@ -97,6 +45,19 @@ pub enum Rates {
     Unknown,
     Listed(Vec<Rate>),
     Between { slowest: Rate, fastest: Rate },
+}
+
+impl Rates {
+    /// Whether the driver has promised this rate.
+    pub fn includes(&self, rate: Rate) -> bool {
+        match self {
+            Self::Unknown => false,
+            Self::Listed(rates) => rates.iter().any(|listed| listed.is_same_as(rate)),
+            Self::Between { slowest, fastest } => {
+                (fastest.period()..=slowest.period()).contains(&rate.period())
+            }
+        }
+    }
 }
 
 #[derive(Clone, Debug, PartialEq, Eq)]

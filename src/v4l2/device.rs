@@ -40,8 +40,25 @@ pub struct Identity {
     pub driver: String,
     pub card: String,
     pub bus: String,
+    pub version: u32,
     /// The `V4L2_CAP_*` flags of this node.
     pub capabilities: u32,
+    /// Those of all the nodes of its hardware.
+    pub hardware_capabilities: u32,
+}
+
+impl Identity {
+    /// A loopback's readers share a ring of buffers with its producer, which writes to them whoever
+    /// holds them.
+    pub fn is_loopback(&self) -> bool {
+        self.driver == "v4l2 loopback"
+    }
+
+    /// Such a node only writes to memory what the media graph before it delivers. It does not know
+    /// the sensor's format or colorimetry.
+    pub fn is_media_controller_node(&self) -> bool {
+        self.capabilities & sys::CAP_IO_MC != 0
+    }
 }
 
 #[derive(Clone)]
@@ -74,12 +91,22 @@ impl Device {
         )?;
         let has_node_caps = reply.capabilities & sys::CAP_DEVICE_CAPS != 0;
         let capabilities = if has_node_caps { reply.device_caps } else { reply.capabilities };
+        let identity = Identity {
+            driver: sys::text(&reply.driver),
+            card: sys::text(&reply.card),
+            bus: sys::text(&reply.bus_info),
+            version: reply.version,
+            capabilities,
+            hardware_capabilities: reply.capabilities,
+        };
         let has = |flags: u32| capabilities & flags != 0;
         let not_capture = |kind: &'static str| Err(error(Cause::NotCapture(kind)));
         let api = match () {
             () if has(sys::CAP_VIDEO_CAPTURE_MPLANE) => Api::MultiPlanar,
             () if has(sys::CAP_VIDEO_CAPTURE) && has(sys::CAP_EXT_PIX_FORMAT) => Api::Extended,
             () if has(sys::CAP_VIDEO_CAPTURE) => Api::Basic,
+            // With `exclusive_caps`, a loopback is an output node until it is written to.
+            () if identity.is_loopback() => return Err(error(Cause::NoProducer)),
             // After capture, because some versions of v4l2loopback claim both.
             () if has(sys::CAP_VIDEO_M2M | sys::CAP_VIDEO_M2M_MPLANE) => {
                 return not_capture("a codec or a scaler");
@@ -93,12 +120,6 @@ impl Device {
             }
             () => return not_capture("another kind of V4L2 node"),
         };
-        let identity = Identity {
-            driver: sys::text(&reply.driver),
-            card: sys::text(&reply.card),
-            bus: sys::text(&reply.bus_info),
-            capabilities,
-        };
         Ok(Self { driver, api, path: path.to_owned(), identity })
     }
 
@@ -107,7 +128,34 @@ impl Device {
     }
 
     pub(super) fn failure(&self, call: &'static str, errno: Errno) -> Error {
-        self.error(Cause::of_call(call, errno))
+        self.error(match Cause::of_call(call, errno) {
+            // rkisp and others give ENODEV for a sensor that they lack, on a node that is still there.
+            Cause::Gone if !self.is_gone() => Cause::NoSensor { call },
+            cause => cause,
+        })
+    }
+
+    /// Fails on a loopback that has no format, since nobody has written to it.
+    pub fn check_producer(&self) -> Result<(), Error> {
+        if self.identity.is_loopback() && self.format().is_err_and(|error| error.errno().is_some()) {
+            return Err(self.error(Cause::NoProducer));
+        }
+        Ok(())
+    }
+
+    pub(super) fn stream_on(&self) -> Result<(), Error> {
+        self.call(Ioctl::StreamOn(&mut self.api.buffer_type())).map_err(|error| match error.errno() {
+            Some(Errno::NOSPC) if self.identity.bus.starts_with("usb") => self.error(Cause::UsbBandwidth),
+            Some(Errno::IO) if self.identity.is_loopback() => self.error(Cause::NoProducer),
+            // These come from the validation of a link's formats, and from a link that is off.
+            Some(errno @ (Errno::INVAL | Errno::PIPE | Errno::NOLINK | Errno::NOTCONN))
+                if self.identity.is_media_controller_node() =>
+            {
+                let Format { fourcc, size, .. } = self.format().unwrap_or_default();
+                self.error(Cause::MediaGraph { fourcc, size, errno })
+            }
+            _ => error,
+        })
     }
 
     pub(super) fn call(&self, mut ioctl: Ioctl<'_>) -> Result<(), Error> {
@@ -123,7 +171,7 @@ impl Device {
     }
 
     pub fn is_gone(&self) -> bool {
-        self.call(Ioctl::QueryCapability(&mut Default::default())).is_err()
+        uninterrupted(|| self.driver.ioctl(&mut Ioctl::QueryCapability(&mut Default::default()))).is_err()
     }
 
     fn exchange(&self, request: &Format, ioctl: fn(&mut sys::Format) -> Ioctl<'_>) -> Result<Format, Error> {
@@ -163,22 +211,21 @@ impl Device {
     pub fn restore(&self, format: &Format, rate: Option<Rate>) -> Result<(), Error> {
         self.set_format(format)?;
         if let Some(rate) = rate {
-            self.set_rate(rate);
+            // The format is back, which is what matters to the next program.
+            let _ = self.set_rate(rate);
         }
         Ok(())
     }
 
     /// Asks for a rate where the driver takes one, and returns the rate that it has now.
-    pub fn set_rate(&self, rate: Rate) -> Option<Rate> {
-        let mut parameters = self.parameters()?;
+    pub fn set_rate(&self, rate: Rate) -> Result<Option<Rate>, Error> {
+        let Some(mut parameters) = self.parameters() else { return Ok(None) };
         let current = Rate::of_interval(parameters.parm.timeperframe);
         if parameters.parm.capability & sys::CAP_TIMEPERFRAME == 0 || current == Some(rate) {
-            return current;
+            return Ok(current);
         }
         parameters.parm.timeperframe = rate.to_interval();
-        match self.call(Ioctl::SetParameters(&mut parameters)) {
-            Ok(()) => Rate::of_interval(parameters.parm.timeperframe),
-            Err(_) => current,
-        }
+        self.call(Ioctl::SetParameters(&mut parameters))?;
+        Ok(Rate::of_interval(parameters.parm.timeperframe))
     }
 }

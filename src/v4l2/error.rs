@@ -1,6 +1,6 @@
 //! What can go wrong with a device, in words that say what to do about it.
 
-use super::{Errno, LayoutError};
+use super::{Errno, FourCc, LayoutError, Size};
 
 #[derive(Clone, Debug, PartialEq, thiserror::Error)]
 #[error("{path}: {cause}")]
@@ -25,6 +25,22 @@ pub enum Cause {
     NotCapture(&'static str),
     #[error("the device is gone: it was unplugged, or its driver was removed")]
     Gone,
+    #[error(
+        "nothing is writing to it yet. Start the program that feeds this virtual camera, or set reconnect=true to wait for it"
+    )]
+    NoProducer,
+    #[error(
+        "the driver has no sensor behind this node ({call} found none). Check the camera's cable and its device tree overlay"
+    )]
+    NoSensor { call: &'static str },
+    #[error(
+        "there is not enough USB bandwidth for this mode. Try MJPEG, a smaller mode, or a port on another USB controller"
+    )]
+    UsbBandwidth,
+    #[error(
+        "the media graph must match the capture format, {fourcc} {size}, and STREAMON failed: {errno}. This node lists every format, whatever its sensor sends. Enable the links and set each pad's format with media-ctl, and ask for that format in caps"
+    )]
+    MediaGraph { fourcc: FourCc, size: Size, errno: Errno },
     #[error("{call} failed: {errno}")]
     Failed { call: &'static str, errno: Errno },
     #[error("the driver claims {claim}, and the limit is {limit}")]

@@ -106,15 +106,19 @@ impl Format {
 
     /// A request for another format from the device that has this one.
     ///
-    /// It carries the device's own colour fields. Drivers ignore them without `SET_CSC`, except for
-    /// those that echo whatever they are sent, and would so lose theirs.
+    /// Drivers ignore its colour fields without `SET_CSC`, except for those that store whatever they are
+    /// sent, such as rp1_cfe. So it carries the device's own, which would be lost, but only into the
+    /// same kind of format: a sensor's linear light says nothing of a receiver's Y'CbCr.
     pub fn request(&self, fourcc: FourCc, size: Size, field: Field) -> Self {
         let (from, to) = (self.row(), FormatRow::of(fourcc));
-        let mut color = self.color;
-        let kind = |row: &FormatRow| (row.family, row.is_jpeg(), row.is_hsv());
-        if kind(&from) != kind(&to) {
-            (color.encoding, color.quantization) = (None, None);
-        }
+        let kind = |row: &FormatRow| (row.family, row.is_jpeg(), row.is_hsv(), row.is_bayer());
+        // `v4l2-ctl --set-fmt-video` leaves the fields of Bayer behind in this way.
+        let is_left_over = self.color.colorspace == Some(Colorspace::Raw) && to.family == Family::Ycbcr;
+        let color = if kind(&from) == kind(&to) && !is_left_over {
+            self.color
+        } else {
+            DriverFields { colorspace: to.is_bayer().then_some(Colorspace::Raw), ..DriverFields::default() }
+        };
         Self {
             fourcc,
             size,

@@ -4,6 +4,8 @@ pub use super::sys::Rectangle;
 use super::{Cause, Device, Errno, Error, Ioctl, MAX_LIST_ENTRIES, Rate, sys};
 use crate::color::{Colorimetry, Signal};
 
+const NO_SIGNAL: u32 = sys::IN_ST_NO_SIGNAL | sys::IN_ST_NO_SYNC;
+
 /// What the current input is set to receive.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Source {
@@ -147,16 +149,30 @@ impl Device {
         }
     }
 
-    /// The input's status alone, which is safe to ask for at any time.
-    pub fn reports_signal(&self) -> bool {
-        self.current_input().status & (sys::IN_ST_NO_POWER | sys::IN_ST_NO_SIGNAL | sys::IN_ST_NO_SYNC) == 0
-    }
-
-    /// Also measures the timings, which takes some receivers a while and disturbs their stream.
-    pub fn has_signal(&self) -> bool {
+    /// Whether this is a receiver that detects no timings which it can use. Measuring them takes some
+    /// receivers a while, and disturbs their stream.
+    fn lacks_timings(&self) -> bool {
         let is_unusable =
             |error: Error| matches!(error.errno(), Some(Errno::NOLINK | Errno::NOLCK | Errno::RANGE));
-        self.reports_signal() && !self.timings(|timings| Ioctl::QueryTimings(timings)).is_err_and(is_unusable)
+        self.timings(|timings| Ioctl::QueryTimings(timings)).is_err_and(is_unusable)
+    }
+
+    /// Without a signal, such a receiver has some other size and rate, or none.
+    pub fn is_digital_receiver(&self) -> bool {
+        matches!(self.source(), Source::Digital(_)) || self.lacks_timings()
+    }
+
+    /// Whether the input has a signal, when no frames show it.
+    pub fn has_signal(&self) -> bool {
+        // Jetson's sensors report NO_POWER exactly while they are powered.
+        let no_power = if self.source() == Source::Camera { 0 } else { sys::IN_ST_NO_POWER };
+        self.current_input().status & (no_power | NO_SIGNAL) == 0 && !self.lacks_timings()
+    }
+
+    /// Whether the frames that arrive are only filler, which receivers send while they have no signal.
+    /// This is safe to ask at any time.
+    pub fn sends_filler(&self) -> bool {
+        self.current_input().status & NO_SIGNAL != 0 && self.source() != Source::Camera
     }
 
     /// Asks for `SOURCE_CHANGE` events of the current input, where the driver has them.

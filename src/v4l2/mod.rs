@@ -13,12 +13,13 @@ mod kernel;
 mod keyframe;
 mod layout;
 mod queue;
+mod rate;
 mod repack;
 pub mod software;
 pub mod sys;
 mod table;
 
-pub use catalog::{CscSupport, Offer, Rate, Rates, Size, SizeOffer, Span};
+pub use catalog::{CscSupport, Offer, Rates, Size, SizeOffer, Span};
 pub use controls::{Control, ControlId, ControlValue};
 pub use device::{Device, Identity, Opener, VIRTUAL_PATH, capture_nodes, node_number, open_driver};
 pub use driver::{BufferCall, Driver, Errno, Ioctl, Readiness, Waker};
@@ -30,6 +31,7 @@ pub use input::{Margins, Rectangle, Source};
 pub use keyframe::KeyFrames;
 pub use layout::{Layout, LayoutError, PlaneLayout};
 pub use queue::{Dequeued, Queue, Transport};
+pub use rate::Rate;
 pub use repack::Repacker;
 pub use table::{Content, FORMAT_TABLE, FormatRow};
 

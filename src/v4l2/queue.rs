@@ -144,6 +144,9 @@ impl Queue {
                 "the device does not have this io-mode; use io-mode=auto".to_owned(),
             ))
         };
+        // Asking a loopback for fewer buffers than its producer uses shrinks the ring under that producer.
+        let is_ring = device.identity.is_loopback() && transport != Transport::Read;
+        let count = if is_ring { Self::MAX_BUFFERS } else { count };
         let count = match transport {
             Transport::Read
                 if device.identity.capabilities & sys::CAP_READWRITE == 0 || layout.capacities.len() > 1 =>
@@ -222,15 +225,16 @@ impl Queue {
 
     pub fn start(&self) -> Result<(), Error> {
         let Slots { device, transport, .. } = &*self.shared;
-        if *transport == Transport::Read {
-            Ok(())
-        } else {
-            device.call(Ioctl::StreamOn(&mut device.api.buffer_type()))
-        }
+        if *transport == Transport::Read { Ok(()) } else { device.stream_on() }
     }
 
     pub fn capacity(&self) -> usize {
         self.shared.lock().len()
+    }
+
+    /// Whether a frame is safe from the driver for as long as it is held.
+    pub fn can_lend(&self) -> bool {
+        self.shared.transport == Transport::Read || !self.shared.device.identity.is_loopback()
     }
 
     /// How many buffers the driver has to fill.

@@ -50,6 +50,10 @@ impl FormatRow {
         matches!(self.recipes, [Recipe::Hsv])
     }
 
+    pub fn is_bayer(&self) -> bool {
+        matches!(self.content, Content::Bayer(_))
+    }
+
     pub fn is_jpeg(&self) -> bool {
         self.content == Content::Compressed(JPEG)
     }

@@ -215,7 +215,7 @@ fn unknown_primaries_give_one_warning() {
 
 #[test]
 fn an_impossible_requirement_is_explained() {
-    Run::start("videotestsrc ! video/x-raw,format=I420 ! v4l2colorconvert ! video/x-raw,format=NV12,colorimetry=sRGB").fails_with(&["colorimetry=(string)sRGB", "I420", "bt709 for Y'CbCr"]);
+    Run::start("videotestsrc ! video/x-raw,format=I420 ! v4l2colorconvert ! video/x-raw,format=NV12,colorimetry=sRGB").fails_with(&["colorimetry=sRGB", "I420", "bt709 for Y'CbCr"]);
 }
 
 #[test]

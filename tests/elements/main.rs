@@ -3,6 +3,7 @@
 #[path = "../support/with_gstreamer.rs"]
 mod support;
 
+mod boards;
 mod caps;
 mod converter;
 mod converter_buffers;

@@ -219,7 +219,7 @@ fn with_reconnect_the_format_and_the_controls_come_back() {
     run.flow_until("a warning", || !run.warnings().is_empty());
     controls.lock().unwrap().clear();
     camera.state.plug(true);
-    run.flow_until("the return", || !run.messages(gst::MessageType::Info).is_empty());
+    run.flow_until("the return", || run.has_reconnected());
     let after = run.pull();
     assert_eq!((after.caps(), &*controls.lock().unwrap()), (before.caps(), &vec![7, 9]));
     assert!(after.buffer().unwrap().pts() > before.buffer().unwrap().pts());

@@ -11,7 +11,7 @@ use crate::support::run::{Run, SampleExt, bar_error};
 const TO_SRGB: &str = "v4l2colorconvert tone-map=clip ! video/x-raw,format=RGB,colorimetry=sRGB";
 
 #[test]
-fn the_virtual_device_is_a_webcam_with_moving_bars() {
+fn the_virtual_device_is_a_camera_with_moving_bars() {
     let run = Run::start("v4l2colorsrc device=virtual");
     let (first, second) = (run.pull(), run.pull());
     assert_eq!(

@@ -48,7 +48,7 @@ impl State {
 }
 
 impl Camera {
-    /// A small, fast sRGB webcam that shows bars and converts nothing.
+    /// A small, fast camera that shows bars in plain sRGB, and converts nothing.
     pub fn webcam() -> Self {
         let mut profile = ColorBars::default().profile();
         profile.formats.iter_mut().for_each(|(_, flags)| *flags = 0);

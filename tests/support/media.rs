@@ -65,3 +65,12 @@ pub fn picture_of(buffer: &gst::BufferRef, caps: &gst::CapsRef) -> Picture {
     let format = PixelFormat::named(info.name()).unwrap();
     Picture::unpack(format, info.width() as usize, info.field_height() as usize, &planes)
 }
+
+/// The codes are compressed as they are, whatever range they are meant to have.
+pub fn jpeg_of_i420(frame: Vec<u8>, width: usize, height: usize) -> Vec<u8> {
+    init();
+    let mut encoder = gst_check::Harness::new_parse("jpegenc quality=98");
+    encoder
+        .set_src_caps_str(&format!("video/x-raw,format=I420,width={width},height={height},framerate=30/1"));
+    encoder.push_and_pull(gst::Buffer::from_slice(frame)).unwrap().map_readable().unwrap().to_vec()
+}

@@ -169,6 +169,14 @@ impl Run {
         self.texts(gst::MessageType::Warning)
     }
 
+    pub fn infos(&self) -> Vec<String> {
+        self.texts(gst::MessageType::Info)
+    }
+
+    pub fn has_reconnected(&self) -> bool {
+        self.infos().iter().any(|info| info.contains("the device is back"))
+    }
+
     pub fn reports(&self, name: &str) -> Vec<gst::Structure> {
         self.messages(gst::MessageType::Element)
             .iter()
@@ -187,6 +195,9 @@ impl Run {
         self.flow_until("an error", || !self.errors().is_empty());
         let error = &self.errors()[0];
         assert!(parts.iter().all(|part| error.contains(part)), "{error:?} lacks one of {parts:?}");
+        let dumps_caps =
+            ["EMPTY", "ANY", "(string)", "(int)", "(fraction)"].iter().any(|part| error.contains(part));
+        assert!(!dumps_caps && error.len() < 600, "{error:?} is not written for a person");
     }
 
     pub fn finish(&self) {
@@ -289,4 +300,13 @@ pub fn output_of(command: &mut Command) -> String {
         [output.stdout, output.stderr].map(|bytes| String::from_utf8_lossy(&bytes).into_owned());
     assert!(output.status.success(), "{command:?}: {text}{complaints}");
     text
+}
+
+pub fn v4l2_ctl(node: &str, arguments: &str) -> String {
+    output_of(Command::new("v4l2-ctl").args(["-d", node]).args(arguments.split(' ')))
+}
+
+/// Captures from a node. `rest` follows the source's `device`.
+pub fn start_on(node: &str, rest: &str) -> Run {
+    Run::start(&format!("v4l2colorsrc device={node} {rest}"))
 }

@@ -104,7 +104,7 @@ on_vivid! {
         run.flow_until("a warning", || run.warnings().iter().any(|warning| warning.contains("Waiting for the device")));
         // It comes back as another node, with its defaults.
         link(NODES[1]);
-        run.flow_until("the return", || !run.messages(gst::MessageType::Info).is_empty());
+        run.flow_until("the return", || run.has_reconnected());
         assert!((0..4).all(|_| bar_error(&run.pull().picture()) <= 4) && run.errors().is_empty());
         std::fs::remove_file(PATH).unwrap();
     }

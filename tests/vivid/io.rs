@@ -72,13 +72,19 @@ on_vivid! {
             let run = Run::new(&format!("v4l2colorsrc device={} io-mode={mode} pixelformat=NM12 ! video/x-raw,{SMALL} ! queue", NODES[1])).reading_meta(None).playing();
             let held: Vec<gst::Sample> = (0..60).map(|_| run.pull()).collect();
             assert!(origin(&held[0]).starts_with(file) && held[0].buffer().unwrap().n_memory() == 2, "{}", origin(&held[0]));
-            assert!(!origin(&held[59]).starts_with(file) && run.stat("copied") > 0);
+            // An importer has no use for a copy, so it gets the buffers of a new stream.
+            let is_copied = mode == "mmap";
+            assert_eq!([!origin(&held[59]).starts_with(file), run.stat("copied") > 0, run.stat("dropped") == 0], [is_copied; 3]);
             drop(run);
             // Another capture starts, and the first buffers are still whole.
             start(NODES[1], "pixelformat=RGB3").pull();
             assert!(held.iter().all(|sample| sample.picture() == held[59].picture()));
         }
-        Run::parse(&format!("v4l2colorsrc input=3 num-buffers=70 ! video/x-raw,format=I420,{SMALL} ! queue ! x264enc rc-lookahead=40 ! fakesink sync=false")).playing().finish();
+        for mode in ["auto", "dmabuf"] {
+            let run = Run::parse(&format!("v4l2colorsrc io-mode={mode} input=3 num-buffers=70 ! video/x-raw,format=I420,{SMALL} ! queue ! x264enc rc-lookahead=40 ! fakesink sync=false")).playing();
+            run.finish();
+            assert_eq!((run.stat("dropped"), run.warnings().iter().any(|warning| warning.contains("copied"))), (0, mode == "dmabuf"));
+        }
     }
 
     fn strides_are_asked_for() {

@@ -25,7 +25,7 @@ mod like_v4l2src;
 
 use std::process::Command;
 
-use support::run::{Run, output_of};
+use support::run::{Run, output_of, start_on as start, v4l2_ctl};
 
 /// Single-planar and multi-planar.
 const NODES: [&str; 2] = ["/dev/video0", "/dev/video1"];
@@ -40,10 +40,6 @@ fn plug(action: &str) {
     support::media::init();
 }
 
-fn v4l2_ctl(node: &str, arguments: &str) -> String {
-    output_of(Command::new("v4l2-ctl").args(["-d", node]).args(arguments.split(' ')))
-}
-
 /// Selects an input, and shows the bars that mean the same in every colorimetry.
 fn show_bars(node: &str, input: u32) {
     v4l2_ctl(node, &format!("-i {input} -c test_pattern=2,osd_text_mode=2,alpha_component=255"));
@@ -51,8 +47,4 @@ fn show_bars(node: &str, input: u32) {
         // 640x480.
         v4l2_ctl(node, "--set-dv-bt-timings index=0");
     }
-}
-
-fn start(node: &str, rest: &str) -> Run {
-    Run::start(&format!("v4l2colorsrc device={node} {rest}"))
 }

@@ -9,7 +9,7 @@ use crate::convert::{ChromaResampler, ChromaSite, Conversion, PixelFormat, Side}
 use crate::elements::label::{self, Label, Role};
 use crate::elements::report::{Report, Stage};
 use crate::elements::spelling::Tuple;
-use crate::elements::{strings, video_format};
+use crate::elements::{strings, video_format, wording};
 
 pub struct Choice {
     pub caps: gst::Caps,
@@ -51,7 +51,7 @@ struct Input<'a> {
 
 pub fn choose(input: &gst::Caps, allowed: &gst::Caps, settings: &Settings) -> Result<Choice, String> {
     let input = Input::new(input, settings)
-        .ok_or_else(|| format!("the input caps are not those of raw video: {input}"))?;
+        .ok_or_else(|| format!("the input, {}, is not raw video of a known size", wording::summary(input)))?;
     let mut best: Option<(Cost, Choice)> = None;
     for (structure, features) in allowed.iter_with_features() {
         let named = strings(structure, "format");
@@ -72,7 +72,8 @@ pub fn choose(input: &gst::Caps, allowed: &gst::Caps, settings: &Settings) -> Re
             None => "Frames of this format or memory can only pass through: download or convert them first",
         };
         format!(
-            "downstream requires {allowed}, and the input is {format} ({}), {colorimetry}. {fix}",
+            "downstream requires {}, and the input is {format} ({}), {colorimetry}. {fix}",
+            wording::summary(allowed),
             input.features
         )
     })

@@ -5,7 +5,9 @@ use std::ops::Range;
 
 use gst_video::{VideoFormatInfo, VideoInterlaceMode, VideoMeta};
 
+use crate::color::Family;
 use crate::convert::{Coding, Conversion, Converter, MAX_PLANES, PixelFormat, Plane, PlaneMut, Scan};
+use crate::elements::wording;
 
 /// What caps say of the buffers on one pad.
 pub struct FrameShape {
@@ -24,8 +26,8 @@ impl FrameShape {
         conversion: &Conversion,
         caps: &gst::Caps,
     ) -> Result<Self, String> {
-        let info =
-            gst_video::VideoInfo::from_caps(caps).map_err(|_| format!("GStreamer cannot lay out {caps}"))?;
+        let info = gst_video::VideoInfo::from_caps(caps)
+            .map_err(|_| format!("GStreamer cannot lay out {}", wording::summary(caps)))?;
         Ok(Self { format, width: conversion.width, height: conversion.height, info })
     }
 
@@ -71,7 +73,17 @@ impl FrameShape {
                 let is_smaller =
                     (meta.width() as usize) < self.width || (meta.height() as usize) < self.height;
                 let planes = VideoFormatInfo::from_format(self.info.format()).n_planes();
-                if meta.format() != self.info.format() || is_smaller || meta.n_planes() != planes {
+                // `capssetter` corrects a device that swaps red and blue, and leaves the meta as it is.
+                let is_reordered = PixelFormat::named(meta.format().to_str()).is_some_and(|stated| {
+                    let shape = |format: &PixelFormat| {
+                        (format.family, format.depth(), format.plane_shape(0, 1, 1).row_bytes)
+                    };
+                    stated.family == Family::Rgb && shape(stated) == shape(self.format)
+                });
+                if meta.format() != self.info.format() && !is_reordered
+                    || is_smaller
+                    || meta.n_planes() != planes
+                {
                     let (format, width, height) = (meta.format(), meta.width(), meta.height());
                     return Err(format!(
                         "its meta says {format:?} of {width}x{height}, but the caps {name} of {}x{}",

@@ -15,14 +15,20 @@ const PATH: &str = "device.path";
 pub fn describe(path: &str) -> Option<gst::Device> {
     let device = v4l2::Device::open(path, &v4l2::open_driver).ok()?;
     let caps = offers::device_caps(&device, &ColorProperties::default(), Probing::Allowed).ok()?;
-    let v4l2::Identity { driver, card, bus, capabilities } = &device.identity;
-    let properties = gst::Structure::builder(super::NAME)
+    let v4l2::Identity { driver, card, bus, version, capabilities, hardware_capabilities } = &device.identity;
+    let mut properties = gst::Structure::builder(super::NAME)
         .field(PATH, path)
         .field("device.api", "v4l2")
+        .field("device.product.name", card)
         .field("v4l2.device.driver", driver)
         .field("v4l2.device.card", card)
         .field("v4l2.device.bus_info", bus)
+        .field("v4l2.device.version", version)
+        .field("v4l2.device.capabilities", hardware_capabilities)
         .field("v4l2.device.device_caps", capabilities);
+    for (name, value) in super::udev::properties(path) {
+        properties = properties.field(name, value);
+    }
     let described = glib::Object::builder::<super::CaptureDevice>()
         .property("display-name", card)
         .property("device-class", super::CLASS)

@@ -7,6 +7,7 @@
 mod device;
 mod hotplug;
 mod imp;
+mod udev;
 
 use gst::glib;
 

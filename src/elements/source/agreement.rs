@@ -13,6 +13,8 @@ pub struct Agreement {
     pub row: FormatRow,
     pub layout: Layout,
     pub rate: Option<Rate>,
+    /// Why the device does not run at the rate that it was asked for.
+    pub rate_warning: Option<String>,
     pub caps: gst::Caps,
     pub report: Report,
 }
@@ -41,7 +43,7 @@ impl Agreement {
             }
         }
         // Setting a format may reset the rate.
-        self.rate.and_then(|rate| device.set_rate(rate));
+        self.rate.and_then(|rate| device.set_rate(rate).ok());
         Ok(())
     }
 }

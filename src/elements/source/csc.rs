@@ -154,6 +154,15 @@ impl Colors {
         Ok(accepting(delivered).map(|label| Settled { request, format, delivered, label }))
     }
 
+    /// The fields for the first of `labels`, when none of them accepts the device's own.
+    pub fn stated_by(&self, labels: &[&Label]) -> Option<DriverFields> {
+        if labels.iter().any(|label| label.accepts(self.received, self.family)) {
+            return None;
+        }
+        let stated = labels.iter().find_map(|label| label.impose(self.received, self.family))?;
+        Some(DriverFields::stating(stated, self.family))
+    }
+
     /// Why `label` cannot be had, and what to do.
     pub fn complaint(&self, label: Option<&Label>, format: &Format) -> String {
         let delivers =

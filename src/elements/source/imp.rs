@@ -82,10 +82,15 @@ impl ObjectSubclass for V4l2ColorSrc {
 
 pub(super) fn error_message(error: &Error) -> gst::ErrorMessage {
     let kind = match error.cause {
-        Cause::Missing | Cause::NotV4l2 | Cause::NotCapture(_) | Cause::Gone => gst::ResourceError::NotFound,
+        Cause::Missing
+        | Cause::NotV4l2
+        | Cause::NotCapture(_)
+        | Cause::Gone
+        | Cause::NoProducer
+        | Cause::NoSensor { .. } => gst::ResourceError::NotFound,
         Cause::Permission => gst::ResourceError::NotAuthorized,
         Cause::Busy => gst::ResourceError::Busy,
-        Cause::Failed { .. } => gst::ResourceError::Read,
+        Cause::Failed { .. } | Cause::UsbBandwidth | Cause::MediaGraph { .. } => gst::ResourceError::Read,
         Cause::Limit { .. } | Cause::Layout(_) | Cause::Unsupported(_) => gst::ResourceError::Settings,
     };
     gst::error_msg!(kind, ("{error}"))
@@ -111,6 +116,16 @@ impl V4l2ColorSrc {
         self.warn(session.set_controls(&settings.controls));
         self.channels.update(&session.device);
         Ok(session)
+    }
+
+    /// As `open`, but with `reconnect` a loopback's producer is left for the streaming thread to wait for.
+    fn open_for_start(&self) -> Result<(), gst::ErrorMessage> {
+        match self.open() {
+            Err(error) if error.cause != Cause::NoProducer || !lock(&self.settings).reconnect => {
+                Err(error_message(&error))
+            }
+            _ => Ok(()),
+        }
     }
 
     pub(super) fn close(&self) {
@@ -262,9 +277,9 @@ impl ElementImpl for V4l2ColorSrc {
         transition: gst::StateChange,
     ) -> Result<gst::StateChangeSuccess, gst::StateChangeError> {
         if transition == gst::StateChange::NullToReady
-            && let Err(error) = self.open()
+            && let Err(error) = self.open_for_start()
         {
-            self.post_error_message(error_message(&error));
+            self.post_error_message(error);
             return Err(gst::StateChangeError);
         }
         let result = self.parent_change_state(transition);
@@ -285,7 +300,7 @@ impl BaseSrcImpl for V4l2ColorSrc {
             .reset();
         let path = lock(&self.settings).device.clone();
         if self.session().is_none_or(|session| session.device.path != path || session.device.is_gone()) {
-            self.open().map_err(|error| error_message(&error))?;
+            self.open_for_start()?;
         }
         *lock(&self.stats) = Stats::default();
         Ok(())

@@ -17,6 +17,7 @@ mod mismatch;
 mod negotiate;
 pub mod offers;
 mod output;
+mod peer_caps;
 mod session;
 mod settings;
 mod stream;

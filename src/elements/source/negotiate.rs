@@ -3,10 +3,13 @@
 use gst::prelude::*;
 
 use super::agreement::Agreement;
-use super::candidates::{Candidate, Preference, Wish};
+use super::candidates::{Candidate, Preference};
 use super::csc::{Colors, Settled};
+use super::mismatch::Refusal;
+use super::peer_caps::PeerCaps;
 use super::settings::Settings;
 use super::{mismatch, offers};
+use crate::color::Request;
 use crate::convert::PixelFormat;
 use crate::elements::label::Label;
 use crate::elements::report::{Report, Stage};
@@ -19,8 +22,7 @@ const MAX_ATTEMPTS: usize = 48;
 
 pub enum Failure {
     Device(Error),
-    /// What downstream requires and cannot have, and the fix.
-    Refused(String),
+    Refused(Refusal),
 }
 
 impl From<Error> for Failure {
@@ -38,6 +40,13 @@ enum Miss {
     Color(String),
 }
 
+struct Timing {
+    actual: Option<Rate>,
+    /// What the caps say.
+    stated: Option<Rate>,
+    warning: Option<String>,
+}
+
 pub struct Negotiation<'a> {
     pub device: &'a Device,
     pub settings: &'a Settings,
@@ -50,7 +59,7 @@ pub struct Negotiation<'a> {
 impl Negotiation<'_> {
     /// After a failure the device has the format that it had before.
     pub fn run(&self) -> Result<Agreement, Failure> {
-        let (offers, wishes) = (offers::catalog(self.device)?, Wish::all(self.downstream));
+        let (offers, peers) = (offers::catalog(self.device)?, PeerCaps::all(self.downstream));
         let (before, rate_before) = (self.device.format().ok(), self.device.rate());
         // Some devices take nothing but the live format, so that is always worth a last try.
         let live = before.iter().map(|live| Candidate {
@@ -58,8 +67,9 @@ impl Negotiation<'_> {
             size: live.size,
             field: live.field,
             rate: rate_before,
+            is_rate_listed: false,
         });
-        let mut queue = self.preference.candidates(&offers, &wishes);
+        let mut queue = self.preference.candidates(&offers, &peers);
         let (mut tried, mut misses): (Vec<Candidate>, Vec<Miss>) = (Vec::new(), Vec::new());
         let mut last_resort = Some(live);
         while tried.len() < MAX_ATTEMPTS || last_resort.is_some() {
@@ -68,7 +78,7 @@ impl Negotiation<'_> {
                     last_resort.take().into_iter().flatten().filter(|live| !tried.contains(live)).collect();
             }
             let Some(&candidate) = queue.first() else { break };
-            let miss = match self.attempt(candidate, &offers, &wishes) {
+            let miss = match self.attempt(candidate, &offers, &peers) {
                 Ok(Ok(agreement)) => return Ok(agreement),
                 Ok(Err(miss)) => miss,
                 Err(error) if error.cause == Cause::Gone => return Err(error.into()),
@@ -86,16 +96,16 @@ impl Negotiation<'_> {
         if let Some(before) = before {
             let _ = self.device.restore(&before, rate_before);
         }
-        Err(self.explain(misses, &offers, &wishes))
+        Err(self.explain(misses, &offers, &peers))
     }
 
     fn attempt(
         &self,
         candidate: Candidate,
         offers: &[Offer],
-        wishes: &[Wish],
+        peers: &[PeerCaps],
     ) -> Result<Result<Agreement, Miss>, Error> {
-        let Candidate { fourcc, size, field, rate } = candidate;
+        let Candidate { fourcc, size, field, rate, .. } = candidate;
         let mut plain = self.preference.current.request(fourcc, size, field);
         if self.settings.plane != PlaneFormat::default() {
             plain.planes = super::allocation::planes_for(&plain, self.settings.plane);
@@ -107,11 +117,11 @@ impl Negotiation<'_> {
             // The height was meant for another kind of buffer.
             return Ok(Err(Miss::Field));
         }
-        let mut actual_rate = self.settle_rate(rate);
-        let described = self.describe(&own, actual_rate);
-        let takes_alpha =
-            |label: &&Label| label.premultiplied.is_none_or(|asked| asked == is_premultiplied(&own));
-        let fitting: Vec<&Wish> = wishes.iter().filter(|wish| wish.narrow(&described).is_some()).collect();
+        let mut timing = self.settle_rate(candidate, &own, peers);
+        let described = self.describe(&own, timing.stated);
+        let premultiplied = is_premultiplied(&own);
+        let takes_alpha = |label: &&Label| label.premultiplied.is_none_or(|asked| asked == premultiplied);
+        let fitting: Vec<&PeerCaps> = peers.iter().filter(|peer| peer.narrow(&described).is_some()).collect();
         if fitting.is_empty() {
             return Ok(Err(if own.field == field || field == Field::Any {
                 Miss::Adjusted
@@ -119,40 +129,74 @@ impl Negotiation<'_> {
                 Miss::Field
             }));
         }
-        let (owners, labels): (Vec<&Wish>, Vec<&Label>) = fitting
+        let (owners, labels): (Vec<&PeerCaps>, Vec<&Label>) = fitting
             .iter()
-            .flat_map(|&wish| wish.labels.iter().filter(takes_alpha).map(move |label| (wish, label)))
+            .flat_map(|&peer| peer.labels.iter().filter(takes_alpha).map(move |label| (peer, label)))
             .unzip();
 
         let support = CscSupport::of(offers, own.fourcc);
-        let colors = Colors::of(&own, self.preference.source.signal(), &self.settings.color);
-        let plain = Format { fourcc: own.fourcc, ..plain };
+        let colors_of =
+            |format: &Format| Colors::of(format, self.preference.source.signal(), &self.settings.color);
+        let (mut plain, mut own) = (Format { fourcc: own.fourcc, ..plain }, own);
+        if self.device.identity.is_media_controller_node()
+            && support == CscSupport::default()
+            && self.settings.color.assumption() == Request::default()
+            && let Some(color) = colors_of(&own).stated_by(&labels)
+        {
+            // Such a node knows no colorimetry but the one that it is told.
+            plain.color = color;
+            own = self.device.set_format(&plain)?;
+        }
+        let colors = colors_of(&own);
         let Some(settled) =
             colors.settle(self.device, support, &plain, &own, self.settings.hsv_enc.meaning(), &labels)?
         else {
             return Ok(Err(Miss::Color(
-                match fitting.iter().flat_map(|wish| &wish.labels).find(|label| !takes_alpha(label)) {
+                match fitting.iter().flat_map(|peer| &peer.labels).find(|label| !takes_alpha(label)) {
                     Some(_) if labels.is_empty() => format!(
-                        "downstream requires another v4l2-premul-alpha than the device's, {}. Add v4l2colorconvert after the source",
-                        is_premultiplied(&own)
+                        "downstream requires another v4l2-premul-alpha than the device's, {premultiplied}. Add v4l2colorconvert after the source"
                     ),
                     _ => colors.complaint(labels.first().copied(), &own),
                 },
             )));
         };
         if settled.request.set_csc {
-            actual_rate = self.settle_rate(rate);
+            timing = self.settle_rate(candidate, &settled.format, peers);
         }
-        let (wish, label) = (owners[settled.label], labels[settled.label]);
-        self.conclude(settled, colors, actual_rate, wish, label)
+        let (peer, label) = (owners[settled.label], labels[settled.label]);
+        self.conclude(settled, colors, timing, peer, label)
     }
 
-    fn settle_rate(&self, wanted: Option<Rate>) -> Option<Rate> {
-        let stated = wanted.map_or_else(|| self.device.rate(), |rate| self.device.set_rate(rate));
+    /// The rate that frames come at, when the driver states `stated`.
+    fn true_rate(&self, stated: Option<Rate>) -> Option<Rate> {
         match self.preference.source {
             source @ Source::Digital(_) => stated.map(Rate::nominal).or(source.rate()),
             source => stated.or(source.rate()),
         }
+    }
+
+    fn settle_rate(&self, candidate: Candidate, format: &Format, peers: &[PeerCaps]) -> Timing {
+        let answer = candidate.rate.map_or_else(|| Ok(self.device.rate()), |rate| self.device.set_rate(rate));
+        let actual = self.true_rate(answer.clone().unwrap_or_else(|_| self.device.rate()));
+        let is_taken = peers.iter().any(|peer| peer.narrow(&self.describe(format, actual)).is_some());
+        // A camera that breaks the promise of its own list still sends frames, each with its true time.
+        let promised =
+            candidate.rate.filter(|_| candidate.is_rate_listed && self.preference.source == Source::Camera);
+        let Some((asked, given)) = promised.zip(actual).filter(|&(asked, given)| !asked.is_same_as(given))
+        else {
+            return Timing { actual, stated: actual, warning: None };
+        };
+        let (asked, given) = (asked.canonical(), given.canonical());
+        let warning = match answer {
+            Err(error) => {
+                Some(format!("the camera lists {asked} fps, but {}. It runs at {given} fps", error.cause))
+            }
+            Ok(_) if is_taken => None,
+            Ok(_) => {
+                Some(format!("the camera lists {asked} fps, but answers with {given} fps, and runs at that"))
+            }
+        };
+        Timing { actual, stated: if is_taken { actual } else { promised }, warning }
     }
 
     fn caps_of(&self, structure: gst::Structure) -> gst::Caps {
@@ -204,15 +248,15 @@ impl Negotiation<'_> {
         &self,
         settled: Settled,
         colors: Colors,
-        rate: Option<Rate>,
-        wish: &Wish,
+        timing: Timing,
+        peer: &PeerCaps,
         label: &Label,
     ) -> Result<Result<Agreement, Miss>, Error> {
         let Settled { request, format, delivered, .. } = settled;
         let row = offers::row_of(format.fourcc);
         let layout = Layout::of(&format, &row).map_err(|cause| self.device.error(cause))?;
-        let described = self.describe(&format, rate);
-        let Some(mut structure) = wish.narrow(&described) else { return Ok(Err(Miss::Adjusted)) };
+        let described = self.describe(&format, timing.stated);
+        let Some(mut structure) = peer.narrow(&described) else { return Ok(Err(Miss::Adjusted)) };
         for (name, usual) in [
             ("framerate", (0, 1).into()),
             ("pixel-aspect-ratio", self.pixel_aspect(&format).unwrap_or((1, 1).into())),
@@ -264,14 +308,23 @@ impl Negotiation<'_> {
                 .filter_map(|(name, is_unmet)| is_unmet.then_some(name))
                 .collect(),
         };
-        Ok(Ok(Agreement { request, format, row, layout, rate, caps: self.caps_of(structure), report }))
+        Ok(Ok(Agreement {
+            request,
+            format,
+            row,
+            layout,
+            rate: timing.actual.map(Rate::canonical),
+            rate_warning: timing.warning,
+            caps: self.caps_of(structure),
+            report,
+        }))
     }
 
-    fn explain(&self, misses: Vec<Miss>, offers: &[Offer], wishes: &[Wish]) -> Failure {
+    fn explain(&self, misses: Vec<Miss>, offers: &[Offer], peers: &[PeerCaps]) -> Failure {
         let (mut device_error, mut has_answered) = (None, false);
         for miss in misses {
             match miss {
-                Miss::Color(complaint) => return Failure::Refused(complaint),
+                Miss::Color(reason) => return Failure::Refused(Refusal { reason, depends_on_signal: true }),
                 Miss::Device(error) => device_error = device_error.or(Some(error)),
                 Miss::Adjusted | Miss::Field => has_answered = true,
             }
@@ -279,8 +332,8 @@ impl Negotiation<'_> {
         match device_error {
             Some(error) if !has_answered || error.errno().is_none() => Failure::Device(error),
             _ => {
-                let live = self.describe(&self.preference.current, self.settle_rate(None));
-                Failure::Refused(mismatch::first_unmet_field(self.downstream, wishes, offers, &live))
+                let live = self.describe(&self.preference.current, self.true_rate(self.device.rate()));
+                Failure::Refused(mismatch::explain(peers, offers, &live))
             }
         }
     }

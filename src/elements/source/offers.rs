@@ -85,6 +85,26 @@ pub fn fraction(rate: Rate) -> gst::Fraction {
     rate.fraction().into()
 }
 
+/// The rates in a structure's `framerate`, unless that is a range.
+pub fn listed_rates(structure: &gst::StructureRef) -> Vec<Rate> {
+    let fractions: Vec<gst::Fraction> = match structure.get::<gst::ListRef>("framerate") {
+        Ok(list) => list.as_slice().iter().filter_map(|value| value.get().ok()).collect(),
+        Err(_) => structure.get("framerate").into_iter().collect(),
+    };
+    let rate = |fraction: gst::Fraction| {
+        Rate::new(fraction.numer().try_into().ok()?, fraction.denom().try_into().ok()?)
+    };
+    fractions.into_iter().filter_map(rate).collect()
+}
+
+pub fn set_rates(structure: &mut gst::StructureRef, rates: &[Rate]) {
+    let is_first = |&(index, rate): &(usize, &Rate)| !rates[..index].contains(rate);
+    match rates.iter().enumerate().filter(is_first).map(|(_, &rate)| fraction(rate)).collect::<Vec<_>>()[..] {
+        [only] => structure.set("framerate", only),
+        ref all => structure.set("framerate", gst::List::new(all.iter().copied())),
+    }
+}
+
 pub fn sized(mut structure: gst::Structure, size: &SizeOffer) -> gst::Structure {
     for (name, Span { min, max, step }) in [("width", size.width), ("height", size.height)] {
         // A range in caps can only step through multiples.
@@ -96,10 +116,7 @@ pub fn sized(mut structure: gst::Structure, size: &SizeOffer) -> gst::Structure 
     }
     match &size.rates {
         Rates::Unknown => structure.set("framerate", gst::FractionRange::new((0, 1), (i32::MAX, 1))),
-        Rates::Listed(rates) if rates.len() == 1 => structure.set("framerate", fraction(rates[0])),
-        Rates::Listed(rates) => {
-            structure.set("framerate", gst::List::new(rates.iter().copied().map(fraction)))
-        }
+        Rates::Listed(rates) => set_rates(&mut structure, rates),
         &Rates::Between { slowest, fastest } => {
             structure.set("framerate", gst::FractionRange::new(fraction(slowest), fraction(fastest)))
         }
@@ -177,11 +194,19 @@ pub fn device_caps(device: &Device, color: &ColorProperties, probing: Probing) -
 
         for size in &sizes {
             let mut structure = sized(media(&row), size);
+            let own_rates = listed_rates(&structure);
+            let usual_rates: Vec<Rate> = own_rates.iter().map(|rate| rate.canonical()).collect();
+            if own_rates != usual_rates {
+                set_rates(&mut structure, &[&usual_rates[..], &own_rates].concat());
+            }
             open.make_mut().append_structure(structure.clone());
             if has_pixels(&row) && (source != Source::Camera || current.field == Field::Alternate) {
                 let mut alternate = structure.clone();
                 state_fields(&mut alternate, Field::Alternate, &source);
                 open.make_mut().append_structure_full(alternate, Some(features(true)));
+            }
+            if own_rates != usual_rates {
+                set_rates(&mut structure, &usual_rates);
             }
             let Some((own, colorimetry)) = own.as_ref().zip(colorimetry) else {
                 listing.make_mut().append_structure(structure);

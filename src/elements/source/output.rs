@@ -7,6 +7,7 @@ use gst_video::{VideoBufferFlags, VideoFrameFlags, VideoInfo, VideoMeta};
 use super::agreement::Agreement;
 use super::allocation::Allocation;
 use super::dmabuf;
+use crate::elements::wording;
 use crate::v4l2::{Content, Field, Frame, Layout, Payload, PlaneLayout, Repacker};
 
 /// Where GStreamer puts a plane when no meta says otherwise.
@@ -42,7 +43,7 @@ impl Output {
     pub fn new(agreement: &Agreement, allocation: Allocation) -> Result<Self, String> {
         let Agreement { format, row, layout, caps, report, .. } = agreement;
         let info = matches!(row.content, Content::Video(_)).then(|| VideoInfo::from_caps(caps)).transpose();
-        let info = info.map_err(|_| format!("GStreamer cannot lay out {caps}"))?;
+        let info = info.map_err(|_| format!("GStreamer cannot lay out {}", wording::summary(caps)))?;
         let (default_planes, default_size) = match (&info, row.content) {
             (Some(info), _) => {
                 let plane = |(index, (&offset, &stride)): (usize, (&usize, &i32))| {
@@ -79,10 +80,10 @@ impl Output {
         self.must_repack
     }
 
-    /// The buffer, and whether it is a copy. `is_starved` says that the driver needs the frame back.
-    pub fn buffer(&mut self, frame: Frame, is_starved: bool) -> Result<(gst::Buffer, bool), String> {
+    /// The buffer, and whether it is a copy. `must_copy` says that the driver needs the frame back.
+    pub fn buffer(&mut self, frame: Frame, must_copy: bool) -> Result<(gst::Buffer, bool), String> {
         let field = self.field_flags(frame.info.field);
-        let is_copied = frame.imported.is_none() && (is_starved || !self.can_share(&frame.payloads));
+        let is_copied = frame.imported.is_none() && (must_copy || !self.can_share(&frame.payloads));
         let mut buffer = match frame.imported {
             Some(imported) => {
                 dmabuf::imported_buffer(imported, &frame.payloads, self.default_planes.is_empty())?
@@ -119,7 +120,7 @@ impl Output {
         })
     }
 
-    fn can_share(&self, payloads: &[Payload]) -> bool {
+    pub fn can_share(&self, payloads: &[Payload]) -> bool {
         let length = |payload: &Payload| payload.range().len();
         // Readers take whole strides, in the last row too.
         let is_whole =

@@ -140,7 +140,7 @@ impl Settings {
                 .element_spec(&ParamSpecInt::builder("bound").build())
                 .blurb("The area that the crop properties cut from: <x, y, width, height>").build(),
             ParamSpecBoxed::builder::<gst::Structure>("stats").nick("Statistics").read_only()
-                .blurb("Frames delivered, lost by the driver, dropped as bad, and copied").build(),
+                .blurb("Frames delivered, lost by the driver, dropped by the source, and copied").build(),
             CurrentFormat::specification(),
         ];
         all.extend(ColorProperties::specifications("as far as the device converts; add v4l2colorconvert for the rest"));

@@ -11,7 +11,8 @@ use crate::v4l2::{
     Cause, Content, Dequeued, Device, Error, Field, Frame, FrameInfo, KeyFrames, Queue, Transport, Waker,
 };
 
-/// With fewer buffers than this to fill, the driver gets each frame back at once and a copy goes out.
+/// With fewer buffers than this to fill, the driver gets each frame back at once. A copy goes out, or
+/// nothing where only dmabufs may.
 const DRIVER_RESERVE: usize = 2;
 /// Buffers besides those that downstream says it keeps.
 pub const OWN_BUFFERS: u32 = 6;
@@ -20,10 +21,19 @@ const BACK_OFF: Duration = Duration::from_millis(5);
 /// A fault is passing until it has come this often, and lasted this long, without a frame.
 const FATAL_FAULTS: (u32, Duration) = (8, Duration::from_secs(1));
 
+/// Downstream is taken to be collecting dmabufs, and not just slow, when none has come back for this long.
+const EXHAUSTION: Duration = Duration::from_secs(1);
+
 pub enum Arrival {
-    Buffer { buffer: gst::Buffer, info: FrameInfo, is_copied: bool },
+    Buffer {
+        buffer: gst::Buffer,
+        info: FrameInfo,
+        is_copied: bool,
+    },
     Dropped(String),
     SourceChange,
+    /// Downstream keeps all the dmabufs, and only a new stream has more.
+    Exhausted,
     Nothing,
 }
 
@@ -41,6 +51,7 @@ pub struct Stream {
     /// Frames that the driver has lost, since this was last taken.
     pub lost: u64,
     faults: Option<(u32, Instant)>,
+    starved_since: Option<Instant>,
 }
 
 impl Stream {
@@ -85,6 +96,7 @@ impl Stream {
             sequence: Sequence::default(),
             lost: 0,
             faults: None,
+            starved_since: None,
         };
         stream.refill()?;
         stream.queue.start().map(|()| stream)
@@ -145,6 +157,14 @@ impl Stream {
         if is_fatal { Err(error) } else { Ok(()) }
     }
 
+    /// An importer cannot use a copy. An encoder that says it looks further ahead than a queue is long
+    /// is no importer, and could never be fed without copies.
+    fn sends_only_dmabufs(&self, frame: &Frame) -> bool {
+        let is_feasible =
+            self.output.allocation.held_buffers as usize + DRIVER_RESERVE < Queue::MAX_BUFFERS as usize;
+        self.transport == Transport::DmabufExport && is_feasible && self.output.can_share(&frame.payloads)
+    }
+
     fn accept(&mut self, frame: Frame) -> Result<Arrival, Error> {
         const START_OF_IMAGE: [u8; 2] = [0xff, 0xd8];
         let (info, data) = (frame.info, frame.payloads[0].as_ref());
@@ -156,8 +176,18 @@ impl Stream {
         if self.is_alternate && !matches!(info.field, Field::Top | Field::Bottom) {
             return Ok(Arrival::Dropped("it is neither a top nor a bottom field".to_owned()));
         }
+        // A driver with hardly any buffers has none to keep in reserve.
+        let drops = self.sends_only_dmabufs(&frame);
+        let reserve = if drops { DRIVER_RESERVE.min(self.capacity() - 1) } else { DRIVER_RESERVE };
+        let is_starved = self.queue.queued() < reserve;
+        if is_starved && drops {
+            let is_exhausted = self.starved_since.get_or_insert_with(Instant::now).elapsed() > EXHAUSTION;
+            let reason = "downstream holds all the dmabufs".to_owned();
+            return Ok(if is_exhausted { Arrival::Exhausted } else { Arrival::Dropped(reason) });
+        }
+        self.starved_since = None;
         let is_delta = self.key_frames.as_mut().is_some_and(|key_frames| !key_frames.is_key(&info, data));
-        let made = self.output.buffer(frame, self.queue.queued() < DRIVER_RESERVE);
+        let made = self.output.buffer(frame, is_starved || !self.queue.can_lend());
         let (mut buffer, is_copied) = made.map_err(|reason| self.device.error(Cause::Unsupported(reason)))?;
         if is_delta {
             buffer.make_mut().set_flags(gst::BufferFlags::DELTA_UNIT);

@@ -4,7 +4,7 @@ use std::time::{Duration, Instant};
 
 use gst::prelude::*;
 
-use crate::v4l2::{Device, Errno};
+use crate::v4l2::{Device, Errno, Source};
 
 /// The time that one frame has been waited for.
 pub struct Silence {
@@ -60,13 +60,16 @@ pub struct SignalWatch {
 impl SignalWatch {
     const INTERVAL: Duration = Duration::from_millis(500);
 
-    pub fn is_due(&self) -> bool {
-        self.checked.is_none_or(|checked| checked.elapsed() >= Self::INTERVAL)
+    /// The first check waits too, so that frames have had time to speak for themselves.
+    pub fn is_due(&mut self) -> bool {
+        self.checked.get_or_insert_with(Instant::now).elapsed() >= Self::INTERVAL
     }
 
     /// Posts messages for a change, and tells whether the signal has just come back.
     pub fn check(&mut self, element: &gst::Element, device: &Device, is_streaming: bool) -> bool {
-        let is_healthy = std::mem::take(&mut self.has_frames) && !self.is_lost;
+        // After a loss, a receiver's frames may be filler that its status does not own up to.
+        let has_frames =
+            std::mem::take(&mut self.has_frames) && (!self.is_lost || device.source() == Source::Camera);
         // Timings that the receiver detects, and then refuses, are no use either.
         let is_refused = || {
             !is_streaming
@@ -75,7 +78,7 @@ impl SignalWatch {
                     .is_err_and(|error| matches!(error.errno(), Some(Errno::INVAL | Errno::RANGE)))
         };
         let is_present =
-            if is_healthy { device.reports_signal() } else { device.has_signal() && !is_refused() };
+            if has_frames { !device.sends_filler() } else { device.has_signal() && !is_refused() };
         let path = &device.path;
         self.checked = Some(Instant::now());
         if std::mem::replace(&mut self.is_lost, !is_present) != is_present {

@@ -49,7 +49,7 @@ fn planes_of(fourcc: FourCc) -> Planes {
     FORMATS.iter().find(|(name, _)| FourCc::new(name) == fourcc).unwrap_or(&FORMATS[0]).1
 }
 
-/// Reports itself as a typical webcam does: sRGB, with the other fields at their defaults.
+/// Reports sRGB, with the other fields at their defaults.
 #[derive(Default)]
 pub struct ColorBars {
     /// A line of the bars and one of the ramp, and the format that they were worked out for.

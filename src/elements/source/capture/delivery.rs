@@ -48,7 +48,7 @@ impl V4l2ColorSrc {
             stream.skip_backlog();
             capture.is_continuous = false;
         }
-        let arrival = stream.next(waker, TICK)?;
+        let (arrival, transport) = (stream.next(waker, TICK)?, stream.transport);
         let (lost, duration) = (std::mem::take(&mut stream.lost), agreement.duration());
         lock(&self.stats).lost += lost;
         if lost > 0 {
@@ -61,6 +61,19 @@ impl V4l2ColorSrc {
                         self,
                         gst::ResourceError::Read,
                         ("{}: the device is back", session.device.path)
+                    );
+                }
+                if is_copied
+                    && transport == Transport::DmabufExport
+                    && !std::mem::replace(&mut capture.has_warned_of_copies, true)
+                {
+                    gst::element_imp_warning!(
+                        self,
+                        gst::ResourceError::Settings,
+                        (
+                            "{}: despite io-mode=dmabuf, frames are copied to system memory: the format needs repacking, or downstream cannot read the driver's strides, or keeps more frames than a driver can have",
+                            session.device.path
+                        )
                     );
                 }
                 (capture.before_outage, capture.signal.has_frames) = (None, true);
@@ -78,6 +91,16 @@ impl V4l2ColorSrc {
                 self.check_signal(capture, &session);
                 // A signal needs a moment to settle, and a driver may raise the event at every start.
                 waker.sleep(TICK);
+            }
+            Arrival::Exhausted => {
+                gst::warning!(
+                    CAT,
+                    imp = self,
+                    "downstream keeps every dmabuf, so the stream restarts with new ones"
+                );
+                lock(&self.stats).dropped += 1;
+                self.report_gap(capture, duration);
+                capture.end_stream();
             }
             Arrival::Nothing => {}
         }

@@ -40,6 +40,7 @@ pub struct Capture {
     base_time: Option<gst::ClockTime>,
     junk: Vec<InvalidField>,
     is_continuous: bool,
+    has_warned_of_copies: bool,
     /// Whether an error has been posted.
     has_failed: bool,
 }

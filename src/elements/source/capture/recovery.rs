@@ -10,7 +10,7 @@ use super::Capture;
 use crate::elements::lock;
 use crate::elements::source::imp::{V4l2ColorSrc, error_message};
 use crate::elements::source::session::Session;
-use crate::v4l2::{Cause, Error, Waker};
+use crate::v4l2::{Cause, Error, Source, Waker};
 
 const RECONNECT_INTERVAL: Duration = Duration::from_millis(500);
 
@@ -52,22 +52,28 @@ impl V4l2ColorSrc {
             return;
         }
         let has_worked = lock(&self.stats).delivered > 0;
-        let may_pass = error.cause == Cause::Gone
-            || has_worked
-                && matches!(
-                    error.cause,
-                    Cause::Failed { .. } | Cause::Busy | Cause::Missing | Cause::Permission
-                );
+        let may_pass = match error.cause {
+            Cause::Gone | Cause::NoProducer | Cause::NoSensor { .. } => true,
+            Cause::Failed { .. }
+            | Cause::Busy
+            | Cause::Missing
+            | Cause::Permission
+            | Cause::UsbBandwidth
+            | Cause::MediaGraph { .. } => has_worked,
+            _ => false,
+        };
         if !(may_pass && lock(&self.settings).reconnect) {
             capture.has_failed = true;
             return self.post_error_message(error_message(&error));
         }
         if !matches!(capture.outage, Some(Outage::Device { .. })) {
-            gst::element_imp_warning!(
-                self,
-                gst::ResourceError::Read,
-                ("{error}. Waiting for the device to come back")
-            );
+            let text = match error.cause {
+                Cause::NoProducer => {
+                    format!("{}: nothing is writing to it yet. Waiting for a producer", error.path)
+                }
+                _ => format!("{error}. Waiting for the device to come back"),
+            };
+            gst::element_imp_warning!(self, gst::ResourceError::Read, ("{text}"));
             capture.before_outage = agreement;
             // A mapped buffer keeps the node's number taken, and the device would come back under another.
             self.obj().src_pad().peer_query(&mut gst::query::Drain::new());
@@ -83,14 +89,19 @@ impl V4l2ColorSrc {
         match (self.session(), capture.outage) {
             _ if capture.has_failed => false,
             (None, Some(Outage::Device { retried })) if retried.elapsed() < RECONNECT_INTERVAL => false,
-            (None, _) => {
+            (None, None) => self.open().map_err(|error| self.recover(capture, error)).is_ok(),
+            (None, Some(_)) => {
                 capture.outage = Some(Outage::Device { retried: Instant::now() });
                 self.open().is_ok()
             }
             (Some(session), outage) => {
-                if capture.signal.is_due() && self.check_signal(capture, &session) {
+                if capture.signal.is_due() {
                     // Receivers need a restart after a break, and the signal may be another one.
-                    capture.end_stream();
+                    let needs_restart =
+                        !capture.signal.has_frames || session.device.source() != Source::Camera;
+                    if self.check_signal(capture, &session) && needs_restart {
+                        capture.end_stream();
+                    }
                 }
                 let awaits_signal =
                     outage == Some(Outage::Signal) && capture.signal.is_lost && !session.device.is_gone();

@@ -9,14 +9,15 @@ use gst_base::prelude::*;
 
 use super::{Capture, TICK};
 use crate::color::InvalidField;
-use crate::elements::lock;
 use crate::elements::source::CAT;
 use crate::elements::source::agreement::Agreement;
 use crate::elements::source::candidates::Preference;
 use crate::elements::source::imp::V4l2ColorSrc;
+use crate::elements::source::mismatch::Refusal;
 use crate::elements::source::negotiate::{Failure, Negotiation};
 use crate::elements::source::offers::{self, Probing};
 use crate::elements::source::session::Session;
+use crate::elements::{lock, wording};
 use crate::v4l2::{Cause, Error, Source, Transport};
 
 /// How long downstream gets to return the buffers that an old kernel cannot orphan.
@@ -40,13 +41,10 @@ impl V4l2ColorSrc {
             Err(Failure::Device(error)) => self.recover(capture, error),
             // A pad that is shutting down answers with no caps at all.
             Err(Failure::Refused(_)) if self.is_flushing() => {}
-            // Without a signal, a receiver has some other size or none.
-            Err(Failure::Refused(_))
-                if self
-                    .session()
-                    .is_some_and(|session| !matches!(session.device.source(), Source::Analogue(_)))
+            Err(Failure::Refused(Refusal { depends_on_signal: true, .. }))
+                if self.session().is_some_and(|session| session.device.is_digital_receiver())
                     && self.awaits_signal(capture) => {}
-            Err(Failure::Refused(reason)) => {
+            Err(Failure::Refused(Refusal { reason, .. })) => {
                 capture.has_failed = true;
                 let path = lock(&self.settings).device.clone();
                 gst::element_imp_error!(self, gst::CoreError::Negotiation, ("{path}: {reason}"));
@@ -62,6 +60,7 @@ impl V4l2ColorSrc {
         let Some(session) = self.session().filter(|_| !capture.has_failed) else { return Ok(None) };
         let session = self.free_driver(capture, session)?;
         let (device, settings) = (&session.device, lock(&self.settings).clone());
+        device.check_producer()?;
         for complaint in settings.complaints() {
             gst::element_imp_warning!(self, gst::ResourceError::Settings, ("{complaint}"));
         }
@@ -159,6 +158,9 @@ impl V4l2ColorSrc {
                 )
             );
         }
+        if let Some(warning) = &agreement.rate_warning {
+            gst::element_imp_warning!(self, gst::ResourceError::Settings, ("{path}: {warning}"));
+        }
         self.set_buffer_duration(agreement.duration());
         if element.set_caps(caps).is_err() {
             if !self.is_flushing() {
@@ -166,7 +168,8 @@ impl V4l2ColorSrc {
                 gst::element_imp_error!(
                     self,
                     gst::CoreError::Negotiation,
-                    ("{path}: downstream refused {caps}")
+                    ("{path}: downstream offered to take {}, and then refused it", wording::summary(caps)),
+                    ["{caps}"]
                 );
             }
             return;

@@ -1,0 +1,99 @@
+//! The source on `v4l2loopback`.
+
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering::SeqCst};
+use std::time::Duration;
+
+use gstv4l2color::v4l2::{BufferCall, FourCc, Ioctl, open_driver, sys};
+
+use crate::support::run::SampleExt;
+use crate::*;
+
+pub const NODE: &str = "/dev/video10";
+const SIDE: u32 = 64;
+
+pub fn load(options: &str) {
+    output_of(Command::new("loopback").args(options.split_whitespace()));
+}
+
+/// Fills every buffer of the ring in turn, each frame with its own number, as most producers do.
+struct Producer {
+    is_stopped: Arc<AtomicBool>,
+    thread: Option<std::thread::JoinHandle<()>>,
+}
+
+impl Producer {
+    fn start() -> Self {
+        const OUTPUT: u32 = 2;
+        let driver = open_driver(NODE).unwrap();
+        let mut format = sys::Format { r#type: OUTPUT, ..Default::default() };
+        *format.member() = sys::PixFormat {
+            width: SIDE,
+            height: SIDE,
+            pixelformat: FourCc::new("GREY").0,
+            ..Default::default()
+        };
+        driver.ioctl(&mut Ioctl::SetFormat(&mut format)).unwrap();
+        let mut request =
+            sys::RequestBuffers { count: 32, r#type: OUTPUT, memory: sys::MEMORY_MMAP, ..Default::default() };
+        driver.ioctl(&mut Ioctl::RequestBuffers(&mut request)).unwrap();
+        let buffer = |index: u32| {
+            let buffer =
+                sys::Buffer { index, r#type: OUTPUT, memory: sys::MEMORY_MMAP, ..Default::default() };
+            let mut call = BufferCall { buffer, ..Default::default() };
+            driver.ioctl(&mut Ioctl::QueryBuffer(&mut call)).unwrap();
+            (call, driver.map(call.planes[0].m as u32, call.planes[0].length as usize).unwrap())
+        };
+        let mut ring: Vec<_> = (0..request.count).map(buffer).collect();
+        driver.ioctl(&mut Ioctl::StreamOn(&mut { OUTPUT })).unwrap();
+
+        let is_stopped = Arc::new(AtomicBool::new(false));
+        let seen = is_stopped.clone();
+        let thread = std::thread::spawn(move || {
+            for number in (0..).take_while(|_| !seen.load(SeqCst)) {
+                let (call, memory) = &mut ring[number % request.count as usize];
+                memory.fill(number as u8);
+                call.buffer.bytesused = SIDE * SIDE;
+                driver.ioctl(&mut Ioctl::QueueBuffer(&mut call.clone())).unwrap();
+                std::thread::sleep(Duration::from_millis(40));
+            }
+        });
+        Self { is_stopped, thread: Some(thread) }
+    }
+}
+
+impl Drop for Producer {
+    fn drop(&mut self) {
+        self.is_stopped.store(true, SeqCst);
+        let _ = self.thread.take().unwrap().join();
+    }
+}
+
+in_guest! {
+    fn held_frames_stay_whole_and_in_order() {
+        for options in ["max_buffers=8", "max_buffers=8 exclusive_caps=1", "max_buffers=16"] {
+            load(options);
+            let _producer = Producer::start();
+            let run = start_on(NODE, "! queue");
+            let held: Vec<(gst::Sample, Vec<u8>)> = (0..40).map(|_| run.pull()).map(|sample| (sample.clone(), sample.bytes())).collect();
+            assert!(held.iter().all(|(sample, bytes)| sample.bytes() == *bytes && bytes.iter().all(|&byte| byte == bytes[0])), "{options}");
+            let numbers: Vec<u8> = held.iter().map(|(_, bytes)| bytes[0]).collect();
+            assert!(numbers.windows(2).all(|pair| (1..128).contains(&pair[1].wrapping_sub(pair[0]))), "{options}: {numbers:?}");
+        }
+    }
+
+    fn a_loopback_without_a_producer_says_so_or_is_waited_for() {
+        for options in ["exclusive_caps=0", "exclusive_caps=1"] {
+            load(options);
+            start_on(NODE, "").fails_with(&[NODE, "nothing is writing to it yet", "reconnect=true"]);
+            let probe = Command::new(env!("CARGO_BIN_EXE_v4l2color-probe")).arg(NODE).output().unwrap();
+            assert!(String::from_utf8(probe.stderr).unwrap().contains("nothing is writing to it yet"));
+
+            let run = start_on(NODE, "reconnect=true");
+            run.flow_until("a warning", || run.warnings().iter().any(|warning| warning.contains("Waiting for a producer")));
+            let _producer = Producer::start();
+            assert_eq!(run.pull().field("format"), "GRAY8");
+            assert_eq!(run.errors(), [""; 0]);
+        }
+    }
+}
