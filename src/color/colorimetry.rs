@@ -167,6 +167,8 @@ impl Colorimetry {
         };
         let range = match to {
             _ if from == to => return self,
+            // Grey is luma already.
+            Family::Ycbcr if from == Family::Grey => self.range,
             Family::Ycbcr => Range::Limited,
             Family::Rgb | Family::Grey => Range::Full,
         };

@@ -8,6 +8,7 @@ mod light;
 mod matrix;
 mod primaries;
 mod request;
+mod target;
 mod transfer;
 
 pub use colorimetry::{Colorimetry, Encoding, Family, Levels, Range};
@@ -17,4 +18,5 @@ pub use light::{LightOptions, LightPath, ToneMap, TransferMode};
 pub use matrix::Matrix3;
 pub use primaries::Primaries;
 pub use request::{Choice, Request};
+pub use target::{Destination, Target};
 pub use transfer::{Curve, Toe, Transfer};

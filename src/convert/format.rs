@@ -128,6 +128,29 @@ impl PixelFormat {
         PlaneShape { row_bytes, rows }
     }
 
+    /// The bytes of `plane` before the word that holds a pixel. A word, and a chroma sample, may start a
+    /// few pixels before it.
+    pub fn offset_of(&self, plane: usize, [x, y]: [usize; 2], stride: usize) -> usize {
+        let Some(pixels) =
+            self.fields_in(plane).map(|(component, _)| self.subsampling_of(component)[0]).max()
+        else {
+            return 0;
+        };
+        let group = if self.coding == Coding::V210 { 6 } else { pixels };
+        y / self.lines_per_row(plane) * stride + self.plane_shape(plane, x / group * group, 1).row_bytes
+    }
+
+    /// A format with a plane for each component, whose samples are in the low bits.
+    pub fn planar(
+        name: &'static str,
+        family: Family,
+        subsampling: [usize; 2],
+        bits: [Option<u32>; 4],
+    ) -> Self {
+        let fields = std::array::from_fn(|component| own_plane(component, bits[component]?));
+        Self { name, family, subsampling, coding: Coding::Words, fields }
+    }
+
     const fn new(
         name: &'static str,
         family: Family,
@@ -209,6 +232,10 @@ const S422: [usize; 2] = [2, 1];
 const S420: [usize; 2] = [2, 2];
 const S411: [usize; 2] = [4, 1];
 const S410: [usize; 2] = [4, 4];
+
+/// How many of [`FORMATS`] are chosen before any other. The rest are chosen only where none of these will
+/// do, so that a new row changes no pipeline that works.
+pub const PREFERRED_FORMATS: usize = 60;
 
 /// Commonest first: among formats that lose nothing, the earlier is chosen.
 pub static FORMATS: &[PixelFormat] = &[

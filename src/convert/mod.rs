@@ -29,7 +29,7 @@ mod streams;
 mod workers;
 
 pub use converter::Converter;
-pub use format::{Coding, FORMATS, Field, PixelFormat};
+pub use format::{Coding, FORMATS, Field, PREFERRED_FORMATS, PixelFormat};
 pub use frame::{FrameError, MAX_PLANES, Plane, PlaneMut, PlaneShape};
 pub use kernels::{Tier, TierError};
 pub use spec::{ChromaResampler, ChromaSite, Conversion, Dither, MAX_DIMENSION, Options, Scan, Side};

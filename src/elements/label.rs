@@ -4,7 +4,7 @@ use super::spelling::Tuple;
 use super::strings;
 use crate::color::{Colorimetry, Colorspace, Encoding, Family, Primaries, Quantization, Range, Transfer};
 
-const COLORIMETRY: &str = "colorimetry";
+pub const COLORIMETRY: &str = "colorimetry";
 const COLORSPACE: &str = "v4l2-colorspace";
 const TRANSFER: &str = "v4l2-xfer-func";
 const ENCODING: &str = "v4l2-ycbcr-enc";
@@ -106,6 +106,10 @@ impl Label {
 
     /// What a statement means, and the fields that had to be guessed.
     pub fn resolve(&self, family: Family, lines: usize) -> (Colorimetry, Vec<&'static str>) {
+        if family == Family::Ycbcr && self.tuple.matrix == Some(Encoding::Rgb) {
+            // GStreamer calls such a label invalid, and elements that write it mean nothing by it.
+            return Self::default().resolve(family, lines);
+        }
         let Tuple { range, transfer, primaries, .. } = self.tuple;
         let matrix = self.tuple.matrix.filter(|&matrix| matrix != Encoding::Rgb);
         // Linear light of no primaries is V4L2's raw colorspace, and not a gap to be filled.

@@ -2,6 +2,7 @@
 
 mod color_properties;
 mod convert;
+mod drm;
 pub mod label;
 mod provider;
 mod report;

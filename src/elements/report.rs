@@ -7,7 +7,7 @@ use gst::prelude::*;
 
 use super::lock;
 use super::spelling::Tuple;
-use crate::color::{Colorimetry, Family};
+use crate::color::{Colorimetry, Destination, Family};
 
 pub const PROPERTY: &str = "current-format";
 
@@ -42,6 +42,9 @@ pub struct Report {
     pub guessed: Vec<&'static str>,
     /// Requests besides colour that were not met.
     pub also_adjusted: Vec<&'static str>,
+    pub destination: Option<Destination>,
+    /// The fields that a target has counted as one with the output's.
+    pub relabelled: Vec<&'static str>,
 }
 
 impl Report {
@@ -61,6 +64,8 @@ impl Report {
             .field("delivered", delivered.structure("delivered"))
             .field("adjusted", adjusted.join(","))
             .field("guessed", self.guessed.join(","))
+            .field("target", self.destination.map_or("none", Destination::name))
+            .field("relabelled", self.relabelled.join(","))
             .field("caps", caps)
             .build()
     }

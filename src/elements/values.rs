@@ -2,7 +2,7 @@
 
 use gst::glib;
 
-use crate::color::{self, Choice, Encoding, HsvEncoding, Transfer};
+use crate::color::{self, Choice, Destination, Encoding, HsvEncoding, Transfer};
 use crate::{convert, v4l2};
 
 /// A GObject enum whose first value is the default, and what each value means inside the plugin.
@@ -109,6 +109,17 @@ values! {
         Default = 0 "default" "As the device has it" => None,
         Hue180 = 128 "180" "Hue runs from 0 to 179" => Some(HsvEncoding::Hue180),
         Hue256 = 129 "256" "Hue runs from 0 to 255" => Some(HsvEncoding::Hue256),
+    }
+}
+
+values! {
+    /// The converter's `target`.
+    Target "GstV4l2ColorTarget" -> Option<color::Target> {
+        None = 0 "none" "Convert exactly what the other properties and the caps ask for" => None,
+        Screen = 1 "screen" "sRGB" => Some(color::Target::Fixed(Destination::Screen)),
+        Encoder = 2 "encoder" "BT.709 in limited range, 8-bit 4:2:0 if possible" => Some(color::Target::Fixed(Destination::Encoder)),
+        Jpeg = 3 "jpeg" "JFIF: matrix 601 in full range, 4:2:0 if possible" => Some(color::Target::Fixed(Destination::Jpeg)),
+        Auto = 4 "auto" "That of the encoder downstream; else screen for RGB, and encoder for Y'CbCr" => Some(color::Target::Auto),
     }
 }
 

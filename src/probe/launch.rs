@@ -3,7 +3,7 @@
 use crate::v4l2::{Content, FormatRow, FourCc};
 
 pub fn command(path: &str, fourcc: FourCc, properties: &[String]) -> String {
-    const SHOW: &str = "v4l2colorconvert colorspace=srgb ! autovideosink";
+    const SHOW: &str = "v4l2colorconvert target=auto ! autovideosink";
     let row = FormatRow::of(fourcc);
     let rest = match row.content {
         Content::Video(_) => SHOW.to_owned(),

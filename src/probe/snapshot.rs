@@ -7,7 +7,7 @@ use std::path::Path;
 use font8x8::legacy::BASIC_LEGACY as GLYPHS;
 
 use super::capture::Frames;
-use crate::color::{Colorimetry, Colorspace, Encoding, Family, Range};
+use crate::color::{Colorimetry, Destination, Encoding, Family, Range};
 
 /// Each tile is at most this wide, and has room for its caption.
 const TILE_WIDTHS: std::ops::RangeInclusive<usize> = 520..=960;
@@ -65,12 +65,10 @@ pub fn save(frames: &Frames, file: &Path) -> Result<(), png::EncodingError> {
 
     for (index, &reading) in readings.iter().enumerate() {
         let (left, top) = (index % 2 * tile_width, index / 2 * tile_height);
-        let [pixels, ..] = frames.convert(
-            &frames.pictures[frames.pictures.len() - 1],
-            reading,
-            "RGB",
-            Colorspace::Srgb.defaults(Family::Rgb),
-        );
+        // The tile is what the probe's line, with its `target`, would show.
+        let screen = Destination::Screen.colorimetry(Family::Rgb);
+        let shown = reading.with_equivalent_primaries(screen).with_equivalent_transfer(screen);
+        let [pixels, ..] = frames.convert(&frames.pictures[frames.pictures.len() - 1], shown, "RGB", screen);
         for (line, row) in pixels.as_chunks().0.chunks(frames.width).step_by(step).enumerate() {
             let target = &mut canvas.pixels[(top + CAPTION_HEIGHT + line) * width + left..];
             target.iter_mut().zip(row.iter().step_by(step)).for_each(|(target, pixel)| *target = *pixel);

@@ -109,7 +109,7 @@ in_guest! {
         let before = run.pull();
         drop(camera);
         run.flow_until("a warning", || run.warnings().iter().any(|warning| warning.contains("Waiting for the device")));
-        crate::support::run::wait_until("the release", || run.source().property::<i32>("device-fd") == -1);
+        run.flow_until("the release", || run.source().property::<i32>("device-fd") == -1);
         let camera = UsbCamera::plug(&WEBCAM);
         assert_eq!(camera.node, node);
         run.flow_until("the return", || run.has_reconnected());
@@ -157,7 +157,7 @@ in_guest! {
             let parameters = v4l2_ctl(&node_of(model), "-P");
             assert!(["30.000", "60.000"].iter().any(|rate| parameters.contains(rate)), "{parameters}");
             let still = Run::start(&format!("filesrc location={}/demo.png ! pngdec ! {TO_RGB}", scratch.0.display())).pull();
-            assert!(bar_error(&still.picture()) <= 30, "{}", model.name);
+            assert!(bar_error(&still.picture()) <= 3, "{}", model.name);
         }
     }
 }

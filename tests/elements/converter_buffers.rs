@@ -354,8 +354,9 @@ fn a_mappable_dmabuf_is_converted() {
 }
 
 #[test]
-fn other_memories_and_formats_pass_through_and_can_be_relabelled() {
-    for input in [raw("format=RGBA").replace("x-raw", "x-raw(memory:GLMemory)"), raw("format=NV12_64Z32")] {
+fn other_memories_pass_through_and_can_be_relabelled() {
+    for (format, memory) in [("RGBA", "GLMemory"), ("NV12", "VAMemory")] {
+        let input = raw(&format!("format={format}")).replace("x-raw", &format!("x-raw(memory:{memory})"));
         let mut harness =
             harness("assume-colorspace=bt2020 quantization=keep xfer-func=srgb", &input, "video/x-raw(ANY)");
         let (sample, is_shared) = through(&mut harness, gst::Buffer::from_slice([0]));

@@ -3,6 +3,7 @@
 #[path = "../support/with_gstreamer.rs"]
 mod support;
 
+mod all_formats;
 mod boards;
 mod caps;
 mod converter;
@@ -13,6 +14,8 @@ mod faulty_formats;
 mod faulty_frames;
 mod formats;
 mod fuzz;
+mod negotiation;
 mod outages;
 mod probe;
 mod source;
+mod target;

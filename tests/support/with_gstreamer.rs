@@ -6,5 +6,6 @@ mod base;
 pub mod double;
 pub mod media;
 pub mod run;
+pub mod screen;
 
 pub use base::*;

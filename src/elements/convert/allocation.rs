@@ -1,4 +1,7 @@
-//! What the converter asks of the memory that it writes to.
+//! What the converter asks of the memory that it writes to, or passes on.
+
+use gst::glib::translate::IntoGlib;
+use gst::prelude::*;
 
 const CACHE_LINE_MASK: usize = 63;
 
@@ -17,4 +20,30 @@ pub fn align_to_cache_lines(query: &mut gst::query::Allocation) {
     } else {
         query.add_allocation_param(allocator.as_ref(), params);
     }
+}
+
+/// Asks downstream about buffers that pass through under other caps, and gives upstream the answer.
+pub fn forward_as(caps: &gst::Caps, query: &mut gst::query::Allocation, src_pad: &gst::Pad) -> bool {
+    let mut own = gst::query::Allocation::new(Some(caps), query.get().1);
+    if !src_pad.peer_query(&mut own) {
+        return false;
+    }
+    for (pool, size, least, most) in own.allocation_pools() {
+        query.add_allocation_pool(pool.as_ref(), size, least, most);
+    }
+    for (allocator, params) in own.allocation_params() {
+        query.add_allocation_param(allocator.as_ref(), params);
+    }
+    for (api, params) in own.allocation_metas() {
+        add_meta(query, api, params);
+    }
+    true
+}
+
+/// The bindings take a meta's type only at compile time.
+#[allow(unsafe_code)]
+fn add_meta(query: &mut gst::query::Allocation, api: gst::glib::Type, params: Option<&gst::StructureRef>) {
+    let params = params.map_or(std::ptr::null(), gst::StructureRef::as_ptr);
+    // SAFETY: the query is a writable allocation query, and GStreamer copies the parameters.
+    unsafe { gst::ffi::gst_query_add_allocation_meta(query.as_mut_ptr(), api.into_glib(), params) }
 }

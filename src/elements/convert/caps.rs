@@ -3,22 +3,21 @@
 use gst::PadDirection;
 use gst_allocators::CAPS_FEATURE_MEMORY_DMABUF;
 
-use crate::convert::{FORMATS, MAX_DIMENSION, PixelFormat};
-use crate::elements::label;
-use crate::elements::{strings, video_format};
+use super::formats;
+use crate::convert::MAX_DIMENSION;
+use crate::elements::{drm, filtered, label, strings};
 
 pub const CHROMA_SITE: &str = "chroma-site";
 pub const CONTENT_LIGHT: &str = "content-light-level";
 pub const MASTERING_DISPLAY: &str = "mastering-display-info";
 
-/// The formats that a pad converts, of those that the running GStreamer has.
-pub fn formats(pad: PadDirection) -> impl Iterator<Item = &'static PixelFormat> {
-    let is_known = |format: &&PixelFormat| video_format(format.name).is_some();
-    FORMATS.iter().filter(is_known).filter(move |format| pad == PadDirection::Sink || format.is_writable())
-}
-
-fn format_list(pad: PadDirection) -> gst::List {
-    gst::List::new(formats(pad).map(|format| format.name))
+/// The formats that a pad converts. The preferred ones are a list of their own, since a peer that
+/// intersects a list with its own keeps its own order.
+fn format_lists(pad: PadDirection) -> [gst::List; 2] {
+    let names = || formats::all(pad).map(|format| format.name);
+    [true, false].map(|is_preferred| {
+        gst::List::new(names().filter(|name| formats::is_preferred(name) == is_preferred))
+    })
 }
 
 /// What is converted, then what can only pass through.
@@ -29,9 +28,14 @@ pub fn template(pad: PadDirection) -> gst::Caps {
         .field("height", dimension)
         .field("framerate", gst::FractionRange::new((0, 1), (i32::MAX, 1)))
         .build();
-    let mut converted = any_format.clone();
-    converted.set("format", format_list(pad));
-    gst::Caps::builder_full().structure(converted).structure_with_any_features(any_format).build()
+    let mut caps = gst::Caps::new_empty();
+    for list in format_lists(pad) {
+        let mut converted = any_format.clone();
+        converted.set("format", list);
+        caps.merge_structure(converted);
+    }
+    caps.make_mut().append_structure_full(any_format, Some(gst::CapsFeatures::new_any()));
+    caps
 }
 
 /// The features of converted frames: those of the input, in system memory.
@@ -52,36 +56,83 @@ pub fn converted_features(features: &gst::CapsFeaturesRef) -> Option<gst::CapsFe
     names().all(is_readable).then_some(converted)
 }
 
-/// `pad` is the pad that `caps` are of.
-pub fn across(pad: PadDirection, caps: &gst::Caps) -> gst::Caps {
+/// The caps that `caps` of one pad allow on the other, within `filter`. Those that need no conversion come
+/// first, and upstream sees them in downstream's order.
+pub fn across(pad: PadDirection, caps: &gst::Caps, filter: Option<&gst::Caps>) -> gst::Caps {
     let other_pad = if pad == PadDirection::Sink { PadDirection::Src } else { PadDirection::Sink };
     if caps.is_any() {
-        return template(other_pad);
+        return filtered(template(other_pad), filter);
     }
-    let (mut unchanged, mut others) = (gst::Caps::new_empty(), gst::Caps::new_empty());
+    let [mut unchanged, mut converted, mut dmabufs] = std::array::from_fn(|_| gst::Caps::new_empty());
     for (structure, features) in caps.iter_with_features() {
         // Colour is never offered on: an element upstream could repeat it without making it true.
-        let mut relabelled = structure.to_owned();
-        label::strip(&mut relabelled);
-        relabelled.remove_fields([CHROMA_SITE, CONTENT_LIGHT, MASTERING_DISPLAY]);
-        let mut converted = relabelled.clone();
-        unchanged.merge_structure_full(relabelled, Some(features.to_owned()));
+        let mut structure = structure.to_owned();
+        label::strip(&mut structure);
+        structure.remove_fields([CHROMA_SITE, CONTENT_LIGHT, MASTERING_DISPLAY]);
+        unchanged.merge_structure_full(structure.clone(), Some(features.to_owned()));
 
-        let named = strings(structure, "format");
-        let has_our_format = named.is_empty() || formats(pad).any(|format| named.contains(&format.name));
         let is_written =
             pad == PadDirection::Sink || features.is_any() || !features.contains(CAPS_FEATURE_MEMORY_DMABUF);
-        let Some(features) = converted_features(features).filter(|_| has_our_format && is_written) else {
+        let Some((mut structure, features)) =
+            convertible(pad, &structure).zip(converted_features(features)).filter(|_| is_written)
+        else {
             continue;
         };
-        converted.set("format", format_list(other_pad));
-        let is_plain = features.iter().all(|name| name == gst::CAPS_FEATURE_MEMORY_SYSTEM_MEMORY);
-        others.merge_structure_full(converted.clone(), Some(features));
-        if pad == PadDirection::Src && is_plain {
-            others
-                .merge_structure_full(converted, Some(gst::CapsFeatures::new([CAPS_FEATURE_MEMORY_DMABUF])));
+        let takes_dmabufs = pad == PadDirection::Src
+            && features.iter().all(|name| name == gst::CAPS_FEATURE_MEMORY_SYSTEM_MEMORY);
+        for list in format_lists(other_pad) {
+            structure.set("format", list);
+            converted.merge_structure_full(structure.clone(), Some(features.clone()));
+            let drm = drm::from_plain(&structure).filter(|_| drm::is_available());
+            for structure in drm.into_iter().chain([structure.clone()]).filter(|_| takes_dmabufs) {
+                dmabufs.merge_structure_full(structure, Some(drm::features()));
+            }
         }
     }
-    unchanged.merge(others);
-    unchanged
+    converted.merge(dmabufs);
+    let mut all = match filter {
+        Some(filter) if pad == PadDirection::Src => {
+            unchanged.intersect_with_mode(filter, gst::CapsIntersectMode::First)
+        }
+        _ => filtered(unchanged, filter),
+    };
+    all.merge(filtered(converted, filter));
+    all
+}
+
+/// `structure` as plain video, if the converter has one of its formats on that pad.
+fn convertible(pad: PadDirection, structure: &gst::StructureRef) -> Option<gst::Structure> {
+    let plain = if drm::is_drm(structure) { drm::to_plain(structure)? } else { structure.to_owned() };
+    let named = strings(&plain, "format");
+    let is_ours = |name: &&str| {
+        formats::named(name).is_some_and(|format| pad == PadDirection::Sink || format.is_writable())
+    };
+    (named.is_empty() || named.iter().any(is_ours)).then_some(plain)
+}
+
+/// The part of sink caps that can be converted, best memory first, if upstream has any of it. An element
+/// such as `gldownload` would otherwise hand its GPU memory on, whatever the order.
+pub fn readable_part(caps: gst::Caps, upstream: &gst::Caps) -> gst::Caps {
+    let part = |takes_dmabufs: bool| {
+        let mut part = gst::Caps::new_empty();
+        for (structure, features) in caps.iter_with_features() {
+            let Some(readable) = converted_features(features) else { continue };
+            let is_dmabuf = !features.is_any() && features.contains(CAPS_FEATURE_MEMORY_DMABUF);
+            let linear = match convertible(PadDirection::Sink, structure) {
+                Some(plain) if drm::is_drm(structure) => drm::from_plain(&plain),
+                plain => plain,
+            };
+            if let Some(structure) = linear.filter(|_| takes_dmabufs || !is_dmabuf) {
+                part.make_mut().append_structure_full(
+                    structure,
+                    Some(if is_dmabuf { features.to_owned() } else { readable }),
+                );
+            }
+        }
+        part
+    };
+    // A pad that is not linked yet may come to have any upstream.
+    let found =
+        [false, true].map(part).into_iter().find(|part| !upstream.is_any() && part.can_intersect(upstream));
+    found.unwrap_or(caps)
 }

@@ -1,34 +1,45 @@
-//! Finds the planes of a buffer, and checks that they lie inside it.
+//! Finds the planes of a buffer, checks that they lie inside it, and converts them.
 
 use std::array::from_fn;
 use std::ops::Range;
 
-use gst_video::{VideoFormatInfo, VideoInterlaceMode, VideoMeta};
+use gst_video::{VideoCropMeta, VideoInfo, VideoInterlaceMode, VideoMeta};
 
+use super::foreign::{Extents, Staging};
+use super::formats;
 use crate::color::Family;
-use crate::convert::{Coding, Conversion, Converter, MAX_PLANES, PixelFormat, Plane, PlaneMut, Scan};
-use crate::elements::wording;
+use crate::convert::{Coding, Converter, MAX_DIMENSION, MAX_PLANES, PixelFormat, Plane, PlaneMut, Scan};
+use crate::elements::{drm, wording};
 
 /// What caps say of the buffers on one pad.
 pub struct FrameShape {
     format: &'static PixelFormat,
     width: usize,
     height: usize,
-    info: gst_video::VideoInfo,
+    info: VideoInfo,
+    /// Made for the first frame of a format that has only a stand-in.
+    staging: Option<Staging>,
 }
 
 /// A plane's bytes within a buffer, and its stride.
 type Extent = (Range<usize>, usize);
 
+fn unmappable<E>(_: E) -> String {
+    "its memory cannot be mapped".to_owned()
+}
+
 impl FrameShape {
-    pub fn new(
-        format: &'static PixelFormat,
-        conversion: &Conversion,
-        caps: &gst::Caps,
-    ) -> Result<Self, String> {
-        let info = gst_video::VideoInfo::from_caps(caps)
+    pub fn new(format: &'static PixelFormat, caps: &gst::Caps) -> Result<Self, String> {
+        let plain = caps.structure(0).filter(|structure| drm::is_drm(structure)).and_then(drm::to_plain);
+        let info = VideoInfo::from_caps(&plain.map_or_else(|| caps.clone(), gst::Caps::from))
             .map_err(|_| format!("GStreamer cannot lay out {}", wording::summary(caps)))?;
-        Ok(Self { format, width: conversion.width, height: conversion.height, info })
+        Ok(Self {
+            format,
+            width: info.width() as usize,
+            height: info.field_height() as usize,
+            info,
+            staging: None,
+        })
     }
 
     /// Whether a buffer can be read without its meta.
@@ -50,100 +61,187 @@ impl FrameShape {
         }
     }
 
-    pub fn scan(&self, buffer: &gst::BufferRef) -> Scan {
+    fn scan(&self, buffer: &gst::BufferRef) -> Scan {
         use gst_video::prelude::VideoBufferExt;
         let is_flagged = self.info.interlace_mode() == VideoInterlaceMode::Mixed
             && buffer.video_flags().contains(gst_video::VideoBufferFlags::INTERLACED);
         if is_flagged { Scan::Interlaced } else { self.usual_scan() }
     }
 
-    pub fn locate(&self, buffer: &gst::BufferRef) -> Result<[Extent; MAX_PLANES], String> {
+    /// Where the picture starts in a larger frame. A crop meta of another size than the caps is advice to a
+    /// sink about the picture, and stays on it.
+    pub fn crop_origin(&self, buffer: &gst::BufferRef) -> Option<[usize; 2]> {
+        let (x, y, width, height) = buffer.meta::<VideoCropMeta>()?.rect();
+        ([width, height] == [self.info.width(), self.info.height()]).then_some([x as usize, y as usize])
+    }
+
+    /// Whether a meta's format can be read as that of the caps.
+    fn accepts(&self, stated: gst_video::VideoFormat) -> bool {
+        // `capssetter` corrects a device that swaps red and blue, and leaves the meta as it is.
+        let is_reordered = |stated: &PixelFormat| {
+            let shape =
+                |format: &PixelFormat| (format.family, format.depth(), format.plane_shape(0, 1, 1).row_bytes);
+            stated.family == Family::Rgb && shape(stated) == shape(self.format)
+        };
+        stated == self.info.format()
+            || stated.to_str() == drm::FORMAT
+            || PixelFormat::named(stated.to_str()).is_some_and(is_reordered)
+    }
+
+    /// The offsets and the strides of a frame that holds the picture at `origin`.
+    fn layout(
+        &self,
+        buffer: &gst::BufferRef,
+        [x, y]: [usize; 2],
+    ) -> Result<([usize; MAX_PLANES], [i32; MAX_PLANES]), String> {
         let (meta, size, name) = (buffer.meta::<VideoMeta>(), buffer.size(), self.format.name);
+        let Self { width, height, .. } = *self;
+        let frame =
+            meta.as_ref().map_or([width, height], |meta| [meta.width() as usize, meta.height() as usize]);
         let (offsets, strides) = match &meta {
             None if size < self.info.size() => {
                 return Err(format!(
-                    "it has {size} bytes, but {name} of {}x{} has {}",
-                    self.width,
-                    self.height,
+                    "it has {size} bytes, but {name} of {width}x{height} has {}",
                     self.info.size()
                 ));
             }
             None => (self.info.offset(), self.info.stride()),
             Some(meta) => {
-                let is_smaller =
-                    (meta.width() as usize) < self.width || (meta.height() as usize) < self.height;
-                let planes = VideoFormatInfo::from_format(self.info.format()).n_planes();
-                // `capssetter` corrects a device that swaps red and blue, and leaves the meta as it is.
-                let is_reordered = PixelFormat::named(meta.format().to_str()).is_some_and(|stated| {
-                    let shape = |format: &PixelFormat| {
-                        (format.family, format.depth(), format.plane_shape(0, 1, 1).row_bytes)
-                    };
-                    stated.family == Family::Rgb && shape(stated) == shape(self.format)
-                });
-                if meta.format() != self.info.format() && !is_reordered
-                    || is_smaller
-                    || meta.n_planes() != planes
+                if !self.accepts(meta.format())
+                    || frame[0] < width
+                    || frame[1] < height
+                    || meta.n_planes() != self.info.n_planes()
                 {
-                    let (format, width, height) = (meta.format(), meta.width(), meta.height());
+                    let format = meta.format();
                     return Err(format!(
-                        "its meta says {format:?} of {width}x{height}, but the caps {name} of {}x{}",
-                        self.width, self.height
+                        "its meta says {format:?} of {}x{}, but the caps {name} of {width}x{height}",
+                        frame[0], frame[1]
                     ));
                 }
                 (meta.offset(), meta.stride())
             }
         };
+        if x + width > frame[0].min(2 * MAX_DIMENSION) || y + height > frame[1].min(2 * MAX_DIMENSION) {
+            return Err(format!(
+                "its crop, {width}x{height} at {x},{y}, lies outside its frame of {}x{}",
+                frame[0], frame[1]
+            ));
+        }
+        Ok((
+            from_fn(|plane| offsets.get(plane).copied().unwrap_or(0)),
+            from_fn(|plane| strides.get(plane).copied().unwrap_or(0)),
+        ))
+    }
+
+    fn locate(&self, buffer: &gst::BufferRef, origin: [usize; 2]) -> Result<[Extent; MAX_PLANES], String> {
+        let (offsets, strides) = self.layout(buffer, origin)?;
         let mut extents: [Extent; MAX_PLANES] = Default::default();
-        for (plane, (&offset, &stride)) in offsets.iter().zip(strides).enumerate() {
+        for (plane, extent) in extents.iter_mut().enumerate().take(self.info.n_planes() as usize) {
             let shape = self.format.plane_shape(plane, self.width, self.height);
-            let stride = match usize::try_from(stride) {
+            let stride = match usize::try_from(strides[plane]) {
                 // GStreamer gives a palette the stride of one entry.
                 _ if self.format.coding == Coding::Palette && plane == 1 => shape.row_bytes,
                 Ok(stride) => stride,
-                Err(_) => return Err(format!("plane {plane} has a negative stride, {stride}")),
+                Err(_) => return Err(format!("plane {plane} has a negative stride, {}", strides[plane])),
             };
-            let length =
-                shape.check(plane, stride, size.saturating_sub(offset)).map_err(|error| error.to_string())?;
-            extents[plane] = (offset..offset + length, stride);
+            let start = offsets[plane].saturating_add(self.format.offset_of(plane, origin, stride));
+            let length = shape
+                .check(plane, stride, buffer.size().saturating_sub(start))
+                .map_err(|error| error.to_string())?;
+            *extent = (start..start + length, stride);
         }
         Ok(extents)
+    }
+
+    /// The frame up to the far corner of the picture, and where that lies in a buffer.
+    fn locate_foreign(
+        &self,
+        buffer: &gst::BufferRef,
+        origin: [usize; 2],
+    ) -> Result<(VideoInfo, Extents), String> {
+        let (offsets, strides) = self.layout(buffer, origin)?;
+        let [width, height] = [origin[0] + self.width, origin[1] + self.height].map(|side| side as u32);
+        let info = VideoInfo::builder(self.info.format(), width, height)
+            .build()
+            .map_err(|error| error.to_string())?;
+        Extents::new(&info, &offsets, &strides, buffer.size()).map(|extents| (info, extents))
+    }
+
+    fn staging(&mut self, info: &VideoInfo) -> &mut Staging {
+        self.staging.take_if(|staging| staging.info() != info);
+        self.staging.get_or_insert_with(|| Staging::new(self.format, info))
+    }
+
+    /// For a buffer that passes through.
+    pub fn check(&self, buffer: &gst::BufferRef) -> Result<(), String> {
+        // A format with only a stand-in may have a layout that only its own elements know.
+        if formats::is_stand_in(self.format) { Ok(()) } else { self.locate(buffer, [0, 0]).map(drop) }
+    }
+
+    fn read<R>(
+        &mut self,
+        buffer: &gst::BufferRef,
+        work: impl FnOnce(&[Plane<'_>; MAX_PLANES]) -> R,
+    ) -> Result<R, String> {
+        let (format, origin) = (self.format, self.crop_origin(buffer).unwrap_or_default());
+        if formats::is_stand_in(format) {
+            let (info, extents) = self.locate_foreign(buffer, origin)?;
+            let staging = self.staging(&info);
+            staging.unpack(&buffer.map_readable().map_err(unmappable)?, &extents);
+            let planes = staging.planes();
+            return Ok(work(&from_fn(|plane| {
+                let Plane { data, stride } = planes[plane];
+                Plane { data: &data[format.offset_of(plane, origin, stride)..], stride }
+            })));
+        }
+        let extents = self.locate(buffer, origin)?;
+        let mut maps: [Option<(gst::BufferMap<'_, gst::buffer::Readable>, usize)>; MAX_PLANES] =
+            Default::default();
+        for (map, (range, _)) in maps.iter_mut().zip(&extents).filter(|(_, (range, _))| !range.is_empty()) {
+            let (memories, skip) = buffer.find_memory(range.clone()).ok_or("a plane lies outside it")?;
+            *map = Some((buffer.map_range_readable(memories).map_err(unmappable)?, skip));
+        }
+        Ok(work(&from_fn(|plane| {
+            let data = maps[plane].as_ref().and_then(|(map, skip)| map.get(*skip..)).unwrap_or_default();
+            Plane { data, stride: extents[plane].1 }
+        })))
+    }
+
+    fn write<R>(
+        &mut self,
+        buffer: &mut gst::BufferRef,
+        work: impl FnOnce([PlaneMut<'_>; MAX_PLANES]) -> R,
+    ) -> Result<R, String> {
+        if formats::is_stand_in(self.format) {
+            let (info, extents) = self.locate_foreign(buffer, [0, 0])?;
+            let staging = self.staging(&info);
+            let result = work(staging.planes_mut());
+            staging.pack(&mut buffer.map_writable().map_err(unmappable)?, &extents);
+            return Ok(result);
+        }
+        let extents = self.locate(buffer, [0, 0])?;
+        let memories = buffer.iter_memories_mut().map_err(unmappable)?;
+        let mut maps = memories
+            .map(|memory| memory.map_writable())
+            .collect::<Result<Vec<_>, _>>()
+            .map_err(unmappable)?;
+        let planes = carve(maps.iter_mut().map(|map| map.as_mut_slice()), &extents);
+        Ok(work(planes.ok_or("its planes overlap, or span memories")?))
     }
 }
 
 pub fn convert(
     converter: &mut Converter,
-    [input_shape, output_shape]: &[FrameShape; 2],
+    [input_shape, output_shape]: &mut [FrameShape; 2],
     input: &gst::BufferRef,
     output: &mut gst::BufferRef,
 ) -> Result<(), String> {
-    let bad_input = |reason: String| format!("bad input buffer: {reason}");
-    let bad_output = |reason: String| format!("bad output buffer: {reason}");
-    let unmappable = |_| "its memory cannot be mapped".to_owned();
-
-    let sources = input_shape.locate(input).map_err(bad_input)?;
-    let mut input_maps: [Option<(gst::BufferMap<'_, gst::buffer::Readable>, usize)>; MAX_PLANES] =
-        Default::default();
-    for (map, (range, _)) in input_maps.iter_mut().zip(&sources).filter(|(_, (range, _))| !range.is_empty()) {
-        let (memories, skip) = input
-            .find_memory(range.clone())
-            .ok_or_else(|| bad_input("a plane lies outside it".to_owned()))?;
-        *map = Some((input.map_range_readable(memories).map_err(unmappable).map_err(bad_input)?, skip));
-    }
-    let planes = from_fn(|plane| {
-        let data = input_maps[plane].as_ref().and_then(|(map, skip)| map.get(*skip..)).unwrap_or_default();
-        Plane { data, stride: sources[plane].1 }
-    });
-
-    let targets = output_shape.locate(output).map_err(bad_output)?;
-    let memories = output.iter_memories_mut().map_err(unmappable).map_err(bad_output)?;
-    let mut output_maps = memories
-        .map(|memory| memory.map_writable())
-        .collect::<Result<Vec<_>, _>>()
-        .map_err(unmappable)
-        .map_err(bad_output)?;
-    let carved = carve(output_maps.iter_mut().map(|map| map.as_mut_slice()), &targets);
-    let carved = carved.ok_or_else(|| bad_output("its planes overlap, or span memories".to_owned()))?;
-    converter.convert(&planes, carved, input_shape.scan(input)).map_err(|error| error.to_string())
+    let scan = input_shape.scan(input);
+    input_shape
+        .read(input, |planes| output_shape.write(output, |targets| converter.convert(planes, targets, scan)))
+        .map_err(|reason| format!("bad input buffer: {reason}"))?
+        .map_err(|reason| format!("bad output buffer: {reason}"))?
+        .map_err(|error| error.to_string())
 }
 
 /// Cuts planes out of a buffer's consecutive memories.

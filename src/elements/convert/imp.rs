@@ -10,14 +10,16 @@ use gst_video::prelude::*;
 use gst_video::subclass::prelude::*;
 use once_cell::sync::Lazy;
 
-use super::choice::{self, Choice};
+use super::choice::Context;
 use super::frames::{self, FrameShape};
+use super::links::Downstream;
+use super::notices::Notice;
+use super::output::Output;
 use super::settings::Settings;
 use super::{CAT, allocation, caps};
-use crate::color::Primaries;
 use crate::convert::{Conversion, Converter, Threads, Tier};
 use crate::elements::report::{self, CurrentFormat};
-use crate::elements::{AUTHOR, filtered, lock};
+use crate::elements::{AUTHOR, drm, lock};
 
 /// What the streaming thread works with.
 struct State {
@@ -26,18 +28,29 @@ struct State {
     shapes: [FrameShape; 2],
 }
 
+/// What lasts from one negotiation to the next.
+#[derive(Default)]
+struct Negotiated {
+    /// The properties as the streaming thread last took them, so that pixels and caps change on one frame.
+    settings: Settings,
+    /// Whether the conversion has yet to follow those.
+    is_stale: bool,
+    /// The output caps that were chosen under the current target.
+    pinned: Option<gst::Structure>,
+    posted: Vec<Notice>,
+    has_refused: bool,
+}
+
 #[derive(Default)]
 pub struct V4l2ColorConvert {
     settings: Mutex<Settings>,
-    /// Made in `fixate_caps`, for `set_caps`.
-    pending: Mutex<Option<(Choice, Threads)>>,
+    has_new_settings: AtomicBool,
+    negotiated: Mutex<Negotiated>,
     /// `None` for frames that can only pass through.
     state: Mutex<Option<State>>,
     current_format: CurrentFormat,
     /// Whether it was this element, and not downstream, that told upstream to use any stride.
     invited_strides: AtomicBool,
-    warned_of_primaries: AtomicBool,
-    has_refused: AtomicBool,
     downstream_draws_overlays: AtomicBool,
 }
 
@@ -62,8 +75,7 @@ impl ObjectImpl for V4l2ColorConvert {
 
     fn set_property(&self, _: usize, value: &glib::Value, specification: &glib::ParamSpec) {
         lock(&self.settings).set(specification.name(), value);
-        // Settings are read only while negotiating, so pixels and caps change on the same frame.
-        self.obj().reconfigure_src();
+        self.has_new_settings.store(true, Ordering::SeqCst);
     }
 
     fn property(&self, _: usize, specification: &glib::ParamSpec) -> glib::Value {
@@ -101,28 +113,87 @@ impl ElementImpl for V4l2ColorConvert {
 }
 
 impl V4l2ColorConvert {
-    fn install(&self, input_caps: &gst::Caps, choice: Choice, threads: Threads) -> Result<(), String> {
-        let Choice { caps, conversion, is_passthrough, report } = choice;
-        let structure = report.structure(&caps);
-        let planned =
-            conversion.map(|conversion| self.plan(conversion, threads, input_caps, &caps)).transpose()?;
-        self.has_refused.store(false, Ordering::Relaxed);
-        let is_news = self.current_format.get().as_ref() != Some(&structure);
-        match &planned {
-            Some(state) if !is_passthrough => {
+    pub(super) fn settings(&self) -> Settings {
+        *lock(&self.settings)
+    }
+
+    /// Lets the next negotiation see the properties, and tells whether any has been set.
+    fn take_settings(&self) -> bool {
+        let has_changed = self.has_new_settings.swap(false, Ordering::SeqCst);
+        if has_changed {
+            let (settings, negotiated) = (self.settings(), &mut *lock(&self.negotiated));
+            negotiated.pinned.take_if(|_| settings.target() != negotiated.settings.target());
+            (negotiated.settings, negotiated.is_stale) = (settings, true);
+        }
+        has_changed
+    }
+
+    fn context(&self) -> Context {
+        let downstream = Downstream::of(self.obj().src_pad());
+        let negotiated = lock(&self.negotiated);
+        Context { settings: negotiated.settings, downstream, pinned: negotiated.pinned.clone() }
+    }
+
+    /// Follows new properties between two frames.
+    fn renegotiate(&self) {
+        let element = self.obj();
+        let Some(input) = element.sink_pad().current_caps() else { return };
+        element.reconfigure_src();
+        // The base class skips `set_caps` when both caps stay.
+        if element.reconfigure() && lock(&self.negotiated).is_stale {
+            if let Some(output) = element.src_pad().current_caps() {
+                let _ = self.install(&input, &output);
+            }
+            // Whether a pool is needed may have changed.
+            element.reconfigure_src();
+        }
+        let is_unreadable = lock(&self.state).is_none();
+        if is_unreadable && self.settings().asks_for_conversion() {
+            element.reconfigure_sink();
+        }
+    }
+
+    /// Gets ready for frames between fixed caps. A failure is posted.
+    fn install(&self, input: &gst::Caps, output: &gst::Caps) -> Result<(), String> {
+        let context = self.context();
+        let planned = context.choose(input, output).and_then(|chosen| {
+            let plan = |conversion| self.plan(conversion, context.settings.threads(), input, output);
+            Ok((chosen.conversion.map(plan).transpose()?, chosen))
+        });
+        let (state, chosen) = planned.inspect_err(|reason| self.refuse(reason))?;
+        match &state {
+            Some(state) if !chosen.is_passthrough => {
                 gst::info!(CAT, imp = self, "converting with {}", state.converter)
             }
             _ => gst::info!(CAT, imp = self, "passing buffers through"),
         }
-        let had_state = std::mem::replace(&mut *lock(&self.state), planned).is_some();
-        if self.obj().is_passthrough() != is_passthrough {
-            self.obj().set_passthrough(is_passthrough);
+        let had_state = std::mem::replace(&mut *lock(&self.state), state).is_some();
+        if self.obj().is_passthrough() != chosen.is_passthrough {
+            self.obj().set_passthrough(chosen.is_passthrough);
             if had_state || self.current_format.get().is_some() {
                 // Who answers upstream's allocation query has changed.
                 self.obj().reconfigure_sink();
             }
         }
-        if is_news && !report.guessed.is_empty() {
+        let mut negotiated = lock(&self.negotiated);
+        (negotiated.is_stale, negotiated.has_refused) = (false, false);
+        negotiated.pinned = context.settings.target().and(output.structure(0)).map(ToOwned::to_owned);
+        let notices: Vec<Notice> = Notice::all(&chosen, &context.settings)
+            .filter(|notice| !negotiated.posted.contains(notice))
+            .collect();
+        negotiated.posted.extend(&notices);
+        drop(negotiated);
+        notices.into_iter().for_each(|notice| notice.post(self.obj().upcast_ref()));
+        self.publish(&chosen, output);
+        Ok(())
+    }
+
+    fn publish(&self, Output { report, .. }: &Output, caps: &gst::Caps) {
+        let structure = report.structure(caps);
+        if self.current_format.get().as_ref() == Some(&structure) {
+            return;
+        }
+        if !report.guessed.is_empty() {
             let guess = crate::elements::label::caps_text(report.received.colorimetry);
             gst::warning!(
                 CAT,
@@ -131,21 +202,7 @@ impl V4l2ColorConvert {
                 report.guessed.join(", ")
             );
         }
-        let primaries = [report.assumed.primaries, report.delivered.colorimetry.primaries];
-        if primaries[0] == Primaries::Unknown
-            && primaries[1] != Primaries::Unknown
-            && !self.warned_of_primaries.swap(true, Ordering::Relaxed)
-        {
-            gst::element_imp_warning!(
-                self,
-                gst::StreamError::Format,
-                ("The input's primaries are unknown, so they are left unconverted. Set assume-colorspace if you know them")
-            );
-        }
-        if is_news {
-            self.current_format.publish(&*self.obj(), structure);
-        }
-        Ok(())
+        self.current_format.publish(&*self.obj(), structure);
     }
 
     fn plan(
@@ -156,8 +213,8 @@ impl V4l2ColorConvert {
         output: &gst::Caps,
     ) -> Result<State, String> {
         let shapes = [
-            FrameShape::new(conversion.input.format, &conversion, input)?,
-            FrameShape::new(conversion.output.format, &conversion, output)?,
+            FrameShape::new(conversion.input.format, input)?,
+            FrameShape::new(conversion.output.format, output)?,
         ];
         let tier = Tier::choose().map_err(|error| error.to_string())?;
         // Any new link downstream renegotiates, and mostly to the same result.
@@ -171,8 +228,17 @@ impl V4l2ColorConvert {
 
     fn refuse(&self, reason: &str) {
         // The pad offers refused caps again with each event and buffer.
-        if !self.has_refused.swap(true, Ordering::Relaxed) {
+        if !std::mem::replace(&mut lock(&self.negotiated).has_refused, true) {
             gst::element_imp_error!(self, gst::CoreError::Negotiation, ("Cannot convert: {reason}"));
+        }
+    }
+
+    /// After a failed negotiation, says why if it was for want of a conversion.
+    fn explain_refusal(&self, input: &gst::Caps) {
+        let offered = caps::across(gst::PadDirection::Sink, input, None);
+        let allowed = self.obj().src_pad().peer_query_caps(Some(&offered));
+        if let (false, Err(reason)) = (allowed.is_empty(), self.context().choose(input, &allowed)) {
+            self.refuse(&reason);
         }
     }
 
@@ -186,18 +252,19 @@ impl V4l2ColorConvert {
     fn pass(&self, buffer: gst::Buffer) -> Result<gst::Buffer, String> {
         let mut state = lock(&self.state);
         let Some(State { converter, shapes, .. }) = state.as_mut() else { return Ok(buffer) };
-        shapes[0].locate(&buffer).map_err(|reason| format!("bad input buffer: {reason}"))?;
+        shapes[0].check(&buffer).map_err(|reason| format!("bad input buffer: {reason}"))?;
         let is_writable = converter.conversion().output.format.is_writable();
         if !self.invited_strides.load(Ordering::Relaxed)
             || shapes[0].is_default_layout(&buffer)
             || !is_writable
+            || self.obj().src_pad().current_caps().is_some_and(|caps| caps.iter().any(drm::is_drm))
         {
             return Ok(buffer);
         }
         let mut copy = gst::Buffer::with_size(shapes[1].default_size()).map_err(|error| error.to_string())?;
         frames::convert(converter, shapes, &buffer, copy.make_mut())?;
         drop(state);
-        self.parent_copy_metadata(&buffer, copy.make_mut()).map_err(|error| error.to_string())?;
+        self.copy_metadata(&buffer, copy.make_mut()).map_err(|error| error.to_string())?;
         Ok(copy)
     }
 }
@@ -209,11 +276,9 @@ impl BaseTransformImpl for V4l2ColorConvert {
 
     fn stop(&self) -> Result<(), gst::ErrorMessage> {
         *lock(&self.state) = None;
-        *lock(&self.pending) = None;
+        *lock(&self.negotiated) = Negotiated { settings: self.settings(), ..Negotiated::default() };
         self.current_format.clear();
-        for flag in [&self.invited_strides, &self.warned_of_primaries, &self.has_refused] {
-            flag.store(false, Ordering::Relaxed);
-        }
+        self.invited_strides.store(false, Ordering::Relaxed);
         Ok(())
     }
 
@@ -223,37 +288,63 @@ impl BaseTransformImpl for V4l2ColorConvert {
         caps: &gst::Caps,
         filter: Option<&gst::Caps>,
     ) -> Option<gst::Caps> {
-        Some(filtered(caps::across(direction, caps), filter))
+        Some(caps::across(direction, caps, filter))
+    }
+
+    fn query(&self, direction: gst::PadDirection, query: &mut gst::QueryRef) -> bool {
+        let is_answered = BaseTransformImplExt::parent_query(self, direction, query);
+        if let gst::QueryViewMut::Caps(query) = query.view_mut()
+            && direction == gst::PadDirection::Sink
+            && self.settings().asks_for_conversion()
+            && let Some(all) = query.result_owned().filter(|_| is_answered)
+        {
+            let upstream =
+                query.filter_owned().unwrap_or_else(|| self.obj().sink_pad().peer_query_caps(None));
+            query.set_result(&caps::readable_part(all, &upstream));
+        }
+        is_answered
     }
 
     fn fixate_caps(&self, direction: gst::PadDirection, caps: &gst::Caps, allowed: gst::Caps) -> gst::Caps {
         if direction != gst::PadDirection::Sink {
             return self.parent_fixate_caps(direction, caps, allowed);
         }
-        let settings = *lock(&self.settings);
-        let fixated = choice::choose(caps, &allowed, &settings).and_then(|choice| {
-            let (element, output) = (self.obj(), choice.caps.clone());
-            let is_current =
-                |pad: &gst::Pad, caps: &gst::Caps| pad.current_caps().is_some_and(|current| current == *caps);
-            // The base class skips `set_caps` when both caps stay, although a property may have changed.
-            if is_current(element.sink_pad(), caps) && is_current(element.src_pad(), &output) {
-                *lock(&self.pending) = None;
-                self.install(caps, choice, settings.threads())?;
-            } else {
-                *lock(&self.pending) = Some((choice, settings.threads()));
-            }
-            Ok(output)
-        });
-        fixated.inspect_err(|reason| self.refuse(reason)).unwrap_or_else(|_| gst::Caps::new_empty())
+        self.context().choose(caps, &allowed).map_or_else(|_| gst::Caps::new_empty(), |chosen| chosen.caps)
     }
 
     fn set_caps(&self, input: &gst::Caps, output: &gst::Caps) -> Result<(), gst::LoggableError> {
         self.parent_set_caps(input, output)?;
-        let Some((choice, threads)) = lock(&self.pending).take() else { return Ok(()) };
-        self.install(input, choice, threads).map_err(|reason| {
-            self.refuse(&reason);
-            gst::loggable_error!(CAT, "{reason}")
-        })
+        self.install(input, output).map_err(|reason| gst::loggable_error!(CAT, "{reason}"))
+    }
+
+    fn sink_event(&self, event: gst::Event) -> bool {
+        let gst::EventView::Caps(caps) = event.view() else { return self.parent_sink_event(event) };
+        let (input, has_new_settings) = (caps.caps_owned(), self.take_settings());
+        let is_accepted = self.parent_sink_event(event);
+        if !is_accepted {
+            self.explain_refusal(&input);
+        }
+        if has_new_settings && lock(&self.negotiated).is_stale {
+            self.has_new_settings.store(true, Ordering::SeqCst);
+        }
+        is_accepted
+    }
+
+    fn submit_input_buffer(
+        &self,
+        is_discont: bool,
+        buffer: gst::Buffer,
+    ) -> Result<gst::FlowSuccess, gst::FlowError> {
+        if self.take_settings() {
+            self.renegotiate();
+        }
+        let result = self.parent_submit_input_buffer(is_discont, buffer);
+        if let (Err(gst::FlowError::NotNegotiated), Some(input)) =
+            (result, self.obj().sink_pad().current_caps())
+        {
+            self.explain_refusal(&input);
+        }
+        result
     }
 
     fn propose_allocation(
@@ -262,7 +353,22 @@ impl BaseTransformImpl for V4l2ColorConvert {
         query: &mut gst::query::Allocation,
     ) -> Result<(), gst::LoggableError> {
         self.invited_strides.store(decided.is_some(), Ordering::Relaxed);
-        self.parent_propose_allocation(decided, query)?;
+        let (element, asked) = (self.obj(), query.get_owned().0);
+        match element.src_pad().current_caps() {
+            Some(output) if decided.is_none() && asked == element.sink_pad().current_caps() => {
+                let is_answered = allocation::forward_as(&output, query, element.src_pad());
+                return gst::result_from_gboolean!(
+                    is_answered.into(),
+                    CAT,
+                    "downstream has no terms of allocation"
+                );
+            }
+            // The base class would propose a pool, and `DMA_DRM` caps have no size for one.
+            _ if decided.is_some() && asked.is_some_and(|caps| caps.iter().any(drm::is_drm)) => {
+                query.add_allocation_meta::<gst_video::VideoMeta>(None);
+            }
+            _ => self.parent_propose_allocation(decided, query)?,
+        }
         // Overlays are attached in sRGB and survive conversion, so downstream's offer stands.
         if decided.is_some() && self.downstream_draws_overlays.load(Ordering::Relaxed) {
             query.add_allocation_meta::<gst_video::VideoOverlayCompositionMeta>(None);
@@ -282,8 +388,13 @@ impl BaseTransformImpl for V4l2ColorConvert {
         &self,
         _: &mut gst::BufferRef,
         meta: gst::MetaRef<'a, gst::Meta>,
-        _: &'a gst::BufferRef,
+        input: &'a gst::BufferRef,
     ) -> bool {
+        if meta.api() == gst_video::VideoCropMeta::meta_api() {
+            return lock(&self.state)
+                .as_ref()
+                .is_none_or(|state| state.shapes[0].crop_origin(input).is_none());
+        }
         // Size and orientation do not change; colour and memory do.
         meta.tags().iter().all(|tag| matches!(tag.as_str(), "video" | "size" | "orientation"))
     }
@@ -303,7 +414,7 @@ impl BaseTransformImpl for V4l2ColorConvert {
         output: &mut gst::BufferRef,
     ) -> Result<gst::FlowSuccess, gst::FlowError> {
         let result = match lock(&self.state).as_mut() {
-            Some(state) => frames::convert(&mut state.converter, &state.shapes, input, output),
+            Some(state) => frames::convert(&mut state.converter, &mut state.shapes, input, output),
             None => return Err(gst::FlowError::NotNegotiated),
         };
         result.map(|()| gst::FlowSuccess::Ok).map_err(|reason| self.fail(&reason))

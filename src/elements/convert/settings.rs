@@ -5,16 +5,17 @@ use std::num::NonZeroUsize;
 use gst::glib::{self, ParamSpecDouble, ParamSpecEnum, ParamSpecUInt};
 use gst::prelude::*;
 
-use crate::color::LightOptions;
+use crate::color::{self, LightOptions, Request};
 use crate::convert::{Options, Threads};
 use crate::elements::color_properties::{ColorProperties, live_property};
 use crate::elements::report::CurrentFormat;
 use crate::elements::typed;
-use crate::elements::values::{ChromaResampler, Dither, ToneMap, TransferMode};
+use crate::elements::values::{ChromaResampler, Dither, Target, ToneMap, TransferMode};
 
 #[derive(Clone, Copy, Debug)]
 pub struct Settings {
     pub color: ColorProperties,
+    target: Target,
     transfer_mode: TransferMode,
     tone_map: ToneMap,
     sdr_white: f64,
@@ -27,6 +28,7 @@ impl Default for Settings {
     fn default() -> Self {
         Self {
             color: ColorProperties::default(),
+            target: Target::default(),
             transfer_mode: TransferMode::default(),
             tone_map: ToneMap::default(),
             sdr_white: LightOptions::DEFAULT_SDR_WHITE,
@@ -40,6 +42,12 @@ impl Default for Settings {
 impl Settings {
     pub fn specifications() -> Vec<glib::ParamSpec> {
         let own = [
+            live_property!(
+                ParamSpecEnum::builder::<Target>("target"),
+                "Target",
+                "Where the picture is going, to look there as it does on the camera"
+            )
+            .build(),
             live_property!(
                 ParamSpecEnum::builder::<TransferMode>("transfer-mode"),
                 "Transfer mode",
@@ -86,6 +94,7 @@ impl Settings {
 
     pub fn set(&mut self, name: &str, value: &glib::Value) {
         match name {
+            "target" => self.target = typed(value),
             "transfer-mode" => self.transfer_mode = typed(value),
             "tone-map" => self.tone_map = typed(value),
             "sdr-white" => self.sdr_white = typed(value),
@@ -98,6 +107,7 @@ impl Settings {
 
     pub fn get(&self, name: &str) -> glib::Value {
         match name {
+            "target" => self.target.to_value(),
             "transfer-mode" => self.transfer_mode.to_value(),
             "tone-map" => self.tone_map.to_value(),
             "sdr-white" => self.sdr_white.to_value(),
@@ -106,6 +116,19 @@ impl Settings {
             "n-threads" => self.n_threads.to_value(),
             _ => self.color.get(name),
         }
+    }
+
+    pub fn target(&self) -> Option<color::Target> {
+        self.target.meaning()
+    }
+
+    pub fn names_transfer_mode(&self) -> bool {
+        self.transfer_mode != TransferMode::Auto
+    }
+
+    /// Whether pixels may have to change although downstream would take them as they are.
+    pub fn asks_for_conversion(&self) -> bool {
+        self.target().is_some() || self.color.request() != Request::default()
     }
 
     pub fn options(&self, stated_peak: Option<f64>) -> Options {

@@ -14,7 +14,8 @@ const PATH: &str = "device.path";
 /// `None` for a node that does not capture video, or cannot be opened.
 pub fn describe(path: &str) -> Option<gst::Device> {
     let device = v4l2::Device::open(path, &v4l2::open_driver).ok()?;
-    let caps = offers::device_caps(&device, &ColorProperties::default(), Probing::Allowed).ok()?;
+    let mut caps = offers::device_caps(&device, &ColorProperties::default(), Probing::Allowed).ok()?;
+    caps.listing.merge(caps.drm);
     let v4l2::Identity { driver, card, bus, version, capabilities, hardware_capabilities } = &device.identity;
     let mut properties = gst::Structure::builder(super::NAME)
         .field(PATH, path)

@@ -2,6 +2,7 @@
 
 use std::time::Duration;
 
+use crate::elements::drm;
 use crate::elements::report::Report;
 use crate::v4l2::{Device, Error, Field, Format, FormatRow, Layout, PlaneFormat, Rate};
 
@@ -15,11 +16,22 @@ pub struct Agreement {
     pub rate: Option<Rate>,
     /// Why the device does not run at the rate that it was asked for.
     pub rate_warning: Option<String>,
+    /// In their plain form, also when they go out as `DMA_DRM`.
     pub caps: gst::Caps,
+    pub is_drm: bool,
     pub report: Report,
 }
 
 impl Agreement {
+    pub fn pad_caps(&self) -> gst::Caps {
+        match self.caps.structure(0).filter(|_| self.is_drm).and_then(drm::from_plain) {
+            Some(structure) => {
+                gst::Caps::builder_full().structure_with_features(structure, drm::features()).build()
+            }
+            None => self.caps.clone(),
+        }
+    }
+
     /// How long a buffer lasts.
     pub fn duration(&self) -> Option<Duration> {
         self.rate.map(|rate| rate.period() / if self.format.field == Field::Alternate { 2 } else { 1 })

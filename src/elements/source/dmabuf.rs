@@ -84,7 +84,7 @@ impl Importer {
         if !pool.is_active() {
             let mut config = pool.config();
             config.set_params(
-                Some(&agreement.caps),
+                Some(&agreement.pad_caps()),
                 agreement.layout.capacities.iter().sum::<usize>() as u32,
                 count,
                 0,

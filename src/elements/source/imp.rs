@@ -206,7 +206,8 @@ impl ObjectImpl for V4l2ColorSrc {
                 // `start` tries again, and reports a failure.
                 let _ = self.open();
             }
-            "device" | "io-mode" | "timeout" | "reconnect" => {}
+            "io-mode" => drop(self.session().inspect(|session| session.forget_caps())),
+            "device" | "timeout" | "reconnect" => {}
             _ => {
                 self.is_stale.store(true, Ordering::SeqCst);
                 self.session().inspect(|session| session.forget_caps());
@@ -324,9 +325,9 @@ impl BaseSrcImpl for V4l2ColorSrc {
     }
 
     fn caps(&self, filter: Option<&gst::Caps>) -> Option<gst::Caps> {
-        let color = lock(&self.settings).color;
+        let settings = lock(&self.settings).clone();
         // Without an answer from the device, negotiation will give the reason.
-        let caps = self.session().and_then(|session| session.caps(&color).ok());
+        let caps = self.session().and_then(|session| session.caps(&settings).ok());
         Some(filtered(caps.unwrap_or_else(|| self.obj().src_pad().pad_template_caps()), filter))
     }
 

@@ -80,7 +80,8 @@ fn first_unmet_field(peer: &PeerCaps, modes: &[Mode]) -> Option<(usize, String)>
     left.first()?;
     FORMAT_FIXES.iter().chain(&MODE_FIXES).enumerate().find_map(|(depth, &(name, fix))| {
         let asked = listed(alternatives(peer.value(name)?));
-        let offered = listed(left.iter().filter_map(|mode| mode.value(name).ok()).flat_map(alternatives));
+        let offered =
+            listed(left.iter().flat_map(|mode| peer.respelled(mode).value(name).map(alternatives)).flatten());
         left.retain(|mode| peer.allows_field(mode, name));
         left.is_empty().then(|| {
             let compressed =

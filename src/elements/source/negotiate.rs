@@ -59,7 +59,12 @@ pub struct Negotiation<'a> {
 impl Negotiation<'_> {
     /// After a failure the device has the format that it had before.
     pub fn run(&self) -> Result<Agreement, Failure> {
-        let (offers, peers) = (offers::catalog(self.device)?, PeerCaps::all(self.downstream));
+        let offers = offers::catalog(self.device)?;
+        let mut peers = PeerCaps::all(self.downstream, self.settings.offers_drm(self.device));
+        // Unless dmabufs were asked for, they are for a downstream that takes nothing else.
+        if self.settings.io_mode.meaning().is_none() {
+            peers.sort_by_key(|peer| peer.is_drm);
+        }
         let (before, rate_before) = (self.device.format().ok(), self.device.rate());
         // Some devices take nothing but the live format, so that is always worth a last try.
         let live = before.iter().map(|live| Candidate {
@@ -121,7 +126,10 @@ impl Negotiation<'_> {
         let described = self.describe(&own, timing.stated);
         let premultiplied = is_premultiplied(&own);
         let takes_alpha = |label: &&Label| label.premultiplied.is_none_or(|asked| asked == premultiplied);
-        let fitting: Vec<&PeerCaps> = peers.iter().filter(|peer| peer.narrow(&described).is_some()).collect();
+        let fitting: Vec<&PeerCaps> = peers
+            .iter()
+            .filter(|peer| peer.narrow(&described).is_some() && (!peer.is_drm || offers::is_exportable(&own)))
+            .collect();
         if fitting.is_empty() {
             return Ok(Err(if own.field == field || field == Field::Any {
                 Miss::Adjusted
@@ -303,6 +311,8 @@ impl Negotiation<'_> {
             requested: colors.requested,
             delivered: Stage { format: delivered_format, family: row.family, colorimetry: delivered },
             guessed: Vec::new(),
+            destination: None,
+            relabelled: Vec::new(),
             also_adjusted: unmet
                 .into_iter()
                 .filter_map(|(name, is_unmet)| is_unmet.then_some(name))
@@ -316,6 +326,7 @@ impl Negotiation<'_> {
             rate: timing.actual.map(Rate::canonical),
             rate_warning: timing.warning,
             caps: self.caps_of(structure),
+            is_drm: peer.is_drm,
             report,
         }))
     }

@@ -5,10 +5,10 @@ use gst_video::CAPS_FEATURE_FORMAT_INTERLACED;
 use super::csc;
 use crate::elements::color_properties::ColorProperties;
 use crate::elements::label::Label;
-use crate::elements::video_format;
+use crate::elements::{drm, video_format};
 use crate::v4l2::{
     Content, Device, Error, FORMAT_TABLE, Field, Format, FormatRow, FourCc, MAX_DIMENSION, Offer, Rate,
-    Rates, Size, SizeOffer, Source, Span,
+    Rates, Size, SizeOffer, Source, Span, Transport,
 };
 
 const OPAQUE: &str = "video/x-v4l2";
@@ -45,6 +45,15 @@ pub fn features(is_alternate: bool) -> gst::CapsFeatures {
     }
 }
 
+pub fn can_export(device: &Device) -> bool {
+    drm::is_available() && Transport::best_for(device) == Transport::Mmap && !device.identity.is_loopback()
+}
+
+/// Whether the driver's buffers are what `DMA_DRM` caps would say.
+pub fn is_exportable(format: &Format) -> bool {
+    !format.row().is_repacked() && !format.field.is_sequential() && format.field != Field::Alternate
+}
+
 pub fn template() -> gst::Caps {
     let rows: Vec<FormatRow> = FORMAT_TABLE
         .iter()
@@ -78,6 +87,10 @@ pub fn template() -> gst::Caps {
     }
     rows.iter().filter(|row| !has_pixels(row)).for_each(|row| caps.merge_structure(media(row)));
     caps.merge_structure(gst::Structure::new_empty(OPAQUE));
+    if drm::is_available() {
+        let any_drm = gst::Structure::builder("video/x-raw").field("format", drm::FORMAT).build();
+        caps.merge_structure_full(sized(any_drm, &any_size), Some(drm::features()));
+    }
     caps
 }
 
@@ -164,11 +177,13 @@ pub struct DeviceCaps {
     pub listing: gst::Caps,
     /// The same without those, since only `S_FMT` settles them, and spellings differ.
     pub open: gst::Caps,
+    /// Those of `open` that can go out as `DMA_DRM`.
+    pub drm: gst::Caps,
 }
 
 pub fn device_caps(device: &Device, color: &ColorProperties, probing: Probing) -> Result<DeviceCaps, Error> {
     let (current, source) = (device.format().unwrap_or_default(), device.source());
-    let (mut listing, mut open) = (gst::Caps::new_empty(), gst::Caps::new_empty());
+    let [mut listing, mut open, mut drm] = std::array::from_fn(|_| gst::Caps::new_empty());
     let mut offers = catalog(device)?;
     offers.sort_by_key(|offer| offer.fourcc != current.fourcc);
     for offer in offers {
@@ -200,6 +215,11 @@ pub fn device_caps(device: &Device, color: &ColorProperties, probing: Probing) -
                 set_rates(&mut structure, &[&usual_rates[..], &own_rates].concat());
             }
             open.make_mut().append_structure(structure.clone());
+            if let Some(exported) =
+                drm::from_plain(&structure).filter(|_| !row.is_repacked() && can_export(device))
+            {
+                drm.make_mut().append_structure_full(exported, Some(drm::features()));
+            }
             if has_pixels(&row) && (source != Source::Camera || current.field == Field::Alternate) {
                 let mut alternate = structure.clone();
                 state_fields(&mut alternate, Field::Alternate, &source);
@@ -222,7 +242,7 @@ pub fn device_caps(device: &Device, color: &ColorProperties, probing: Probing) -
             );
         }
     }
-    Ok(DeviceCaps { listing, open })
+    Ok(DeviceCaps { listing, open, drm })
 }
 
 /// The size of a frame, when the format is that of one field.

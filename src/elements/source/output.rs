@@ -27,6 +27,8 @@ pub struct Output {
     repacker: Repacker,
     must_repack: bool,
     is_alternate: bool,
+    /// `DMA_DRM` caps say nothing of strides, so whoever takes them reads the meta.
+    pub is_drm: bool,
     /// Made for the first copy.
     pool: Option<gst::BufferPool>,
     pub allocation: Allocation,
@@ -67,6 +69,7 @@ impl Output {
             layout: layout.clone(),
             must_repack: row.is_repacked() || format.field.is_sequential() && !default_planes.is_empty(),
             is_alternate: format.field == Field::Alternate && !default_planes.is_empty(),
+            is_drm: agreement.is_drm,
             info,
             default_planes,
             default_size,
@@ -130,7 +133,7 @@ impl Output {
             payloads.iter().all(|payload| payload.range().start & self.allocation.address_mask == 0);
         let is_readable = self.allocation.reads_meta && self.info.is_some()
             || self.places(payloads).eq(self.default_planes.iter().copied());
-        !self.must_repack && is_whole && is_aligned && is_readable
+        self.is_drm || !self.must_repack && is_whole && is_aligned && is_readable
     }
 
     fn share(&self, payloads: Vec<Payload>, field: VideoBufferFlags) -> Result<gst::Buffer, String> {

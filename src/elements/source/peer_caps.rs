@@ -8,6 +8,7 @@ use gst_video::CAPS_FEATURE_FORMAT_INTERLACED;
 
 use super::offers;
 use crate::elements::label::{self, Label, Role};
+use crate::elements::{drm, strings};
 use crate::v4l2::Rate;
 
 const FRAMERATE: &str = "framerate";
@@ -16,23 +17,26 @@ pub struct PeerCaps {
     /// Without the colour fields. `None` takes anything.
     structure: Option<gst::Structure>,
     features: gst::CapsFeatures,
+    /// Whether downstream said this in `DMA_DRM` caps. `structure` is their plain form.
+    pub is_drm: bool,
     pub labels: Vec<Label>,
 }
 
 impl PeerCaps {
-    pub fn all(caps: &gst::Caps) -> Vec<Self> {
+    pub fn all(caps: &gst::Caps, offers_drm: bool) -> Vec<Self> {
         if caps.is_any() {
             let features = gst::CapsFeatures::new_any();
-            return vec![Self { structure: None, features, labels: vec![Label::default()] }];
+            return vec![Self { structure: None, features, is_drm: false, labels: vec![Label::default()] }];
         }
         let peer = |(structure, features): (&gst::StructureRef, &gst::CapsFeaturesRef)| {
-            let mut bare = structure.to_owned();
+            let is_dmabuf = !features.is_any() && features.is_equal(&drm::features());
+            let may_be_drm =
+                !structure.has_field("format") || strings(structure, "format").contains(&drm::FORMAT);
+            let plain = drm::to_plain(structure).filter(|_| offers_drm && is_dmabuf && may_be_drm);
+            let (is_drm, mut bare) = (plain.is_some(), plain.unwrap_or_else(|| structure.to_owned()));
             label::strip(&mut bare);
-            Self {
-                structure: Some(bare),
-                features: features.to_owned(),
-                labels: Label::all(structure, Role::Request),
-            }
+            let features = if is_drm { gst::CapsFeatures::new_empty() } else { features.to_owned() };
+            Self { structure: Some(bare), features, is_drm, labels: Label::all(structure, Role::Request) }
         };
         caps.iter_with_features().map(peer).collect()
     }
@@ -70,7 +74,7 @@ impl PeerCaps {
             .is_none_or(|(offered, allowed)| offered.intersect(allowed).is_some())
     }
 
-    fn respelled(&self, offered: &gst::Structure) -> gst::Structure {
+    pub fn respelled(&self, offered: &gst::Structure) -> gst::Structure {
         let mut respelled = offered.clone();
         let rates: Vec<Rate> =
             offers::listed_rates(offered).into_iter().map(|rate| self.spelling_of(rate)).collect();

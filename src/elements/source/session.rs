@@ -5,7 +5,6 @@ use std::sync::atomic::{AtomicBool, Ordering};
 
 use super::offers::{self, Probing};
 use super::settings::{ControlKey, ControlSetting, Settings};
-use crate::elements::color_properties::ColorProperties;
 use crate::elements::lock;
 use crate::v4l2::{Cause, Device, Error, Margins, Size};
 
@@ -27,14 +26,18 @@ impl Session {
     }
 
     /// The answer to a caps query.
-    pub fn caps(&self, color: &ColorProperties) -> Result<gst::Caps, Error> {
+    pub fn caps(&self, settings: &Settings) -> Result<gst::Caps, Error> {
         // Held throughout, so that a stream does not start in the middle of the probing.
         let probing = lock(&self.probing);
         if let Some(caps) = &*lock(&self.caps) {
             return Ok(caps.clone());
         }
-        let offers::DeviceCaps { mut listing, open } = offers::device_caps(&self.device, color, *probing)?;
+        let offers::DeviceCaps { mut listing, open, drm } =
+            offers::device_caps(&self.device, &settings.color, *probing)?;
         listing.make_mut().append(open);
+        if settings.offers_drm(&self.device) {
+            listing.make_mut().append(drm);
+        }
         Ok(lock(&self.caps).insert(listing).clone())
     }
 

@@ -8,11 +8,12 @@ use gst::glib::{
 };
 use gst::prelude::*;
 
+use super::offers;
 use crate::elements::color_properties::{ColorProperties, live_property};
 use crate::elements::report::CurrentFormat;
 use crate::elements::typed;
 use crate::elements::values::{DeviceFlags, Field, HsvEnc, IoMode, Norm};
-use crate::v4l2::{ControlId, ControlValue, FourCc, Margins, PlaneFormat, sys};
+use crate::v4l2::{ControlId, ControlValue, Device, FourCc, Margins, PlaneFormat, Transport, sys};
 
 const DEFAULT_DEVICE: &str = "/dev/video0";
 
@@ -153,6 +154,13 @@ impl Settings {
             live_property!(ParamSpecInt::builder(name), nick, blurb).controllable().build()
         }));
         all
+    }
+
+    /// Whether `DMA_DRM` caps can be had.
+    pub fn offers_drm(&self, device: &Device) -> bool {
+        let uses_dmabufs =
+            matches!(self.io_mode.meaning(), None | Some(Transport::DmabufExport | Transport::DmabufImport));
+        uses_dmabufs && offers::can_export(device)
     }
 
     pub fn pixelformat(&self) -> Option<FourCc> {

@@ -162,7 +162,9 @@ impl Stream {
     fn sends_only_dmabufs(&self, frame: &Frame) -> bool {
         let is_feasible =
             self.output.allocation.held_buffers as usize + DRIVER_RESERVE < Queue::MAX_BUFFERS as usize;
-        self.transport == Transport::DmabufExport && is_feasible && self.output.can_share(&frame.payloads)
+        self.transport == Transport::DmabufExport
+            && (is_feasible || self.output.is_drm)
+            && self.output.can_share(&frame.payloads)
     }
 
     fn accept(&mut self, frame: Frame) -> Result<Arrival, Error> {

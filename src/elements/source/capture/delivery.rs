@@ -28,8 +28,12 @@ impl V4l2ColorSrc {
         let stream = match &mut capture.stream {
             Some(stream) => stream,
             None => {
-                let transport =
-                    lock(&self.settings).io_mode.meaning().unwrap_or(Transport::best_for(&session.device));
+                let usual = if agreement.is_drm {
+                    Transport::DmabufExport
+                } else {
+                    Transport::best_for(&session.device)
+                };
+                let transport = lock(&self.settings).io_mode.meaning().unwrap_or(usual);
                 let stream = capture.stream.insert(Stream::start(
                     &session.device,
                     agreement,

@@ -30,7 +30,10 @@ impl V4l2ColorSrc {
         let capture = &mut *lock(&self.capture);
         let is_stale = self.is_stale.swap(false, Ordering::SeqCst);
         if !is_stale
-            && capture.agreement.as_ref().is_some_and(|agreement| downstream.can_intersect(&agreement.caps))
+            && capture
+                .agreement
+                .as_ref()
+                .is_some_and(|agreement| downstream.can_intersect(&agreement.pad_caps()))
         {
             return;
         }
@@ -133,7 +136,7 @@ impl V4l2ColorSrc {
     }
 
     fn publish(&self, capture: &mut Capture, agreement: Agreement) {
-        let Agreement { format, caps, report, .. } = &agreement;
+        let (Agreement { format, report, .. }, caps) = (&agreement, &agreement.pad_caps());
         let (element, path) = (self.obj(), lock(&self.settings).device.clone());
         gst::info!(CAT, imp = self, "capturing {format:?} as {caps}");
         if !format.invalid.is_empty() && format.invalid != capture.junk {

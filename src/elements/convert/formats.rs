@@ -1,0 +1,72 @@
+//! The formats that the converter takes: those of its own table, and all others that GStreamer can unpack.
+
+use gst::PadDirection;
+use gst_video::{VideoFormat, VideoFormatInfo};
+use once_cell::sync::Lazy;
+
+use super::foreign;
+use crate::color::Family;
+use crate::convert::{FORMATS, PREFERRED_FORMATS, PixelFormat};
+use crate::elements::video_format;
+
+/// For each format without a row, the planar one that stands in for it, under its name.
+static STAND_INS: Lazy<Vec<PixelFormat>> = Lazy::new(|| {
+    let foreign = VideoFormat::iter_raw().filter(|format| PixelFormat::named(format.to_str()).is_none());
+    foreign.map(VideoFormatInfo::from_format).filter_map(foreign::stand_in).collect()
+});
+
+/// The formats that a pad converts, of those that the running GStreamer has, best first.
+pub fn all(pad: PadDirection) -> impl Iterator<Item = &'static PixelFormat> {
+    let own = FORMATS.iter().filter(|format| video_format(format.name).is_some());
+    own.chain(STAND_INS.iter()).filter(move |format| pad == PadDirection::Sink || format.is_writable())
+}
+
+pub fn named(name: &str) -> Option<&'static PixelFormat> {
+    PixelFormat::named(name).or_else(|| STAND_INS.iter().find(|format| format.name == name))
+}
+
+pub fn is_stand_in(format: &PixelFormat) -> bool {
+    PixelFormat::named(format.name).is_none()
+}
+
+pub fn is_preferred(name: &str) -> bool {
+    FORMATS[..PREFERRED_FORMATS].iter().any(|format| format.name == name)
+}
+
+pub fn family_of(name: &str) -> Family {
+    video_format(name).map_or(Family::Ycbcr, |format| foreign::family(VideoFormatInfo::from_format(format)))
+}
+
+/// What a format can hold.
+#[derive(Clone, Copy, Default, PartialEq, Eq, PartialOrd, Ord)]
+pub struct Capacity {
+    pub color: u32,
+    pub alpha_bits: u32,
+    pub bits: u32,
+    /// In 16 pixels.
+    pub chroma_samples: u32,
+}
+
+impl Capacity {
+    pub fn of(format: &PixelFormat) -> Self {
+        let has_color = format.family != Family::Grey;
+        let chroma_samples =
+            if has_color { 16 / format.subsampling.iter().product::<usize>() as u32 } else { 0 };
+        Self {
+            color: has_color.into(),
+            alpha_bits: format.alpha_depth(),
+            bits: format.depth(),
+            chroma_samples,
+        }
+    }
+
+    /// What this has beyond `other`.
+    pub fn beyond(self, other: Self) -> Self {
+        Self {
+            color: self.color.saturating_sub(other.color),
+            alpha_bits: self.alpha_bits.saturating_sub(other.alpha_bits),
+            bits: self.bits.saturating_sub(other.bits),
+            chroma_samples: self.chroma_samples.saturating_sub(other.chroma_samples),
+        }
+    }
+}

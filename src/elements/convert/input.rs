@@ -1,0 +1,100 @@
+//! What the converter's input caps say.
+
+use gst_video::VideoChromaSite;
+
+use super::caps::{self, CHROMA_SITE, CONTENT_LIGHT, MASTERING_DISPLAY};
+use super::formats;
+use crate::color::{Colorimetry, Request};
+use crate::convert::{ChromaSite, Side};
+use crate::elements::drm;
+use crate::elements::label::Label;
+use crate::elements::report::Stage;
+
+pub struct Input<'a> {
+    pub structure: &'a gst::StructureRef,
+    pub features: &'a gst::CapsFeaturesRef,
+    pub label: Label,
+    pub received: Stage,
+    pub guessed: Vec<&'static str>,
+    pub assumed: Colorimetry,
+    /// `None` for frames that the CPU cannot read.
+    pub side: Option<Side>,
+    pub width: usize,
+    /// Of a frame, although a buffer may be one field.
+    pub lines: usize,
+}
+
+pub fn parse_site(text: &str) -> Option<ChromaSite> {
+    let site: VideoChromaSite = text.parse().ok().filter(|site: &VideoChromaSite| !site.is_empty())?;
+    Some(ChromaSite {
+        left: site.contains(VideoChromaSite::H_COSITED),
+        top: site.contains(VideoChromaSite::V_COSITED),
+    })
+}
+
+pub fn site_name(site: ChromaSite) -> &'static str {
+    match (site.left, site.top) {
+        (false, false) => "jpeg",
+        (true, false) => "mpeg2",
+        (true, true) => "cosited",
+        (false, true) => "v-cosited",
+    }
+}
+
+/// What GStreamer takes caps without a `chroma-site` to mean.
+pub fn default_site(lines: usize) -> ChromaSite {
+    ChromaSite { left: lines > Colorimetry::MAX_SD_LINES, top: false }
+}
+
+pub fn site_of(structure: &gst::StructureRef, lines: usize) -> ChromaSite {
+    structure.get(CHROMA_SITE).ok().and_then(parse_site).unwrap_or(default_site(lines))
+}
+
+impl<'a> Input<'a> {
+    pub fn new(caps: &'a gst::Caps, assumption: Request) -> Option<Self> {
+        let (structure, features) = caps.iter_with_features().next()?;
+        let dimension =
+            |name: &str| usize::try_from(structure.get::<i32>(name).ok()?).ok().filter(|&size| size > 0);
+        let (width, lines) = (dimension("width")?, dimension("height")?);
+        let (name, is_linear) = match structure.get::<&str>("format").ok()? {
+            drm::FORMAT => {
+                let name = structure.get(drm::FIELD).ok().and_then(drm::format_of);
+                (name.unwrap_or(drm::FORMAT), name.is_some() && drm::to_plain(structure).is_some())
+            }
+            name => (name, true),
+        };
+        let (label, family) = (Label::stated(structure), formats::family_of(name));
+        let (colorimetry, guessed) = label.resolve(family, lines);
+        let assumed = assumption.apply(colorimetry, family);
+        let is_readable = is_linear && caps::converted_features(features).is_some();
+        let side = formats::named(name).filter(|_| is_readable).map(|format| Side {
+            format,
+            colorimetry: assumed,
+            chroma_site: site_of(structure, lines),
+            premultiplied: format.has_alpha() && label.premultiplied == Some(true),
+        });
+        let received = Stage { format: name.to_owned(), family, colorimetry };
+        Some(Self { structure, features, label, received, guessed, assumed, side, width, lines })
+    }
+
+    /// The lines of a buffer.
+    pub fn height(&self) -> usize {
+        let is_alternate = self.structure.get::<&str>("interlace-mode") == Ok("alternate");
+        if is_alternate { self.lines.div_ceil(2) } else { self.lines }
+    }
+
+    /// The brightest pixel, or failing that the mastering display's peak, in cd/m2.
+    pub fn stated_peak(&self) -> Option<f64> {
+        const MASTERING_PEAK: usize = 8;
+        const MASTERING_UNIT: f64 = 0.0001;
+        let number = |field: &str, index: usize| {
+            let number: u32 = self.structure.get::<&str>(field).ok()?.split(':').nth(index)?.parse().ok()?;
+            Some(f64::from(number))
+        };
+        let peaks = [
+            number(CONTENT_LIGHT, 0),
+            number(MASTERING_DISPLAY, MASTERING_PEAK).map(|peak| peak * MASTERING_UNIT),
+        ];
+        peaks.into_iter().flatten().find(|&peak| peak >= 1.0)
+    }
+}

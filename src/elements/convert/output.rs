@@ -1,0 +1,219 @@
+//! One output that the converter could give: its colorimetry, the conversion to it, and its caps.
+
+use super::caps::{self, CHROMA_SITE, CONTENT_LIGHT, MASTERING_DISPLAY};
+use super::choice::Context;
+use super::formats;
+use super::input::{Input, default_site, parse_site, site_name, site_of};
+use crate::color::{Choice, Colorimetry, Destination, Family};
+use crate::convert::{ChromaResampler, ChromaSite, Conversion, PixelFormat, Side};
+use crate::elements::label::{COLORIMETRY, Label};
+use crate::elements::report::{Report, Stage};
+use crate::elements::spelling::Tuple;
+use crate::elements::{drm, strings};
+
+#[derive(Clone)]
+pub struct Output {
+    pub caps: gst::Caps,
+    /// `None` for frames that can only pass through.
+    pub conversion: Option<Conversion>,
+    pub is_passthrough: bool,
+    pub report: Report,
+}
+
+impl Output {
+    pub fn format(&self) -> Option<&'static PixelFormat> {
+        self.conversion.map(|conversion| conversion.output.format)
+    }
+}
+
+/// One format and one label of one structure that downstream allows.
+pub struct Candidate<'a> {
+    pub context: &'a Context,
+    pub input: &'a Input<'a>,
+    pub allowed: &'a gst::StructureRef,
+    pub features: &'a gst::CapsFeaturesRef,
+    pub format: &'a str,
+    pub label: &'a Label,
+}
+
+impl Candidate<'_> {
+    /// `None` when it cannot be had.
+    pub fn output(&self) -> Option<Output> {
+        let Self { context, input, features, label, .. } = *self;
+        // `DMA_DRM` is never written, so it stands for the input's own format.
+        let name = if self.format == drm::FORMAT { &input.received.format } else { self.format };
+        let (family, request) = (formats::family_of(name), context.settings.color.request());
+        let destination = context
+            .settings
+            .target()
+            .map(|_| context.known_destination().unwrap_or(Destination::usual_for(family)));
+        let requested = request.apply_across(input.assumed, self.unasked(family, destination), family);
+        // Plain `bt601` gets plain BT.601, unless a property asks for more than caps can say.
+        let plain = Label::plain(requested, family);
+        let asks_for_exact =
+            request.apply_across(plain, plain, family) == requested && label.accepts(requested, family);
+        let mut delivered = if asks_for_exact { requested } else { label.impose(requested, family)? };
+
+        let is_same_memory = (features.is_any() || features.is_equal(input.features))
+            && (self.format == drm::FORMAT) == drm::is_drm(input.structure);
+        let is_writable = |conversion: &Conversion| {
+            conversion.output.format.is_writable()
+                && self.format != drm::FORMAT
+                && caps::converted_features(input.features).is_some_and(|own| own.is_equal(features))
+        };
+        let conversion = formats::named(name).and_then(|format| self.conversion(format, delivered));
+        let mut is_passthrough =
+            is_same_memory && conversion.is_some_and(|conversion| conversion.changes_nothing());
+        let mut conversion = conversion.filter(|conversion| is_passthrough || is_writable(conversion));
+        if conversion.is_none() {
+            // A request gets the closest thing possible, which here is no change.
+            delivered = self.relabelled(delivered);
+            let keeps_alpha =
+                label.premultiplied.is_none_or(|asked| asked == (input.label.premultiplied == Some(true)));
+            if !(is_same_memory
+                && name == input.received.format
+                && keeps_alpha
+                && label.accepts(delivered, family))
+            {
+                return None;
+            }
+            is_passthrough = true;
+            let unchanged = input.side.and_then(|side| self.conversion(side.format, delivered));
+            conversion = unchanged.map(|conversion| Conversion { output: conversion.input, ..conversion });
+        }
+
+        let relabelled = self.relabelled(delivered);
+        let changes = [
+            ("colorspace", relabelled.primaries != input.assumed.primaries),
+            ("xfer-func", relabelled.transfer != input.assumed.transfer),
+        ];
+        let report = Report {
+            received: input.received.clone(),
+            assumed: input.assumed,
+            requested,
+            delivered: Stage { format: name.to_owned(), family, colorimetry: delivered },
+            guessed: input.guessed.clone(),
+            also_adjusted: Vec::new(),
+            destination,
+            relabelled: changes
+                .into_iter()
+                .filter_map(|(field, is_changed)| is_changed.then_some(field))
+                .collect(),
+        };
+        let features = if is_passthrough { input.features } else { features };
+        let structure =
+            self.describe(delivered, conversion.map(|conversion| conversion.output), is_passthrough);
+        let caps = gst::Caps::builder_full().structure_with_features(structure, features.to_owned()).build();
+        Some(Output { caps, conversion, is_passthrough, report })
+    }
+
+    /// The colorimetry in `family` before any colour property has its say.
+    fn unasked(&self, family: Family, destination: Option<Destination>) -> Colorimetry {
+        let Self { context, input, .. } = *self;
+        let carried = input.assumed.carried(input.received.family, family, input.lines);
+        match destination.map(|destination| destination.colorimetry(family)) {
+            Some(own) if context.settings.color.request().encoding == Choice::Keep => {
+                Colorimetry { encoding: carried.encoding, ..own }.normalized(family)
+            }
+            Some(own) => own,
+            // This is what the encoder would have made of R'G'B'.
+            None if input.received.family == Family::Rgb && context.subsamples_for_rtp(input) => {
+                let Colorimetry { encoding, range, .. } = Destination::Jpeg.colorimetry(family);
+                Colorimetry { encoding, range, ..carried }
+            }
+            None => carried,
+        }
+    }
+
+    /// What the input is taken to mean on its way to `delivered`.
+    fn relabelled(&self, delivered: Colorimetry) -> Colorimetry {
+        let (settings, assumed) = (&self.context.settings, self.input.assumed);
+        match settings.target().map(|_| assumed.with_equivalent_primaries(delivered)) {
+            None => assumed,
+            Some(relabelled) if settings.names_transfer_mode() => relabelled,
+            Some(relabelled) => relabelled.with_equivalent_transfer(delivered),
+        }
+    }
+
+    /// The caps so far, if this output is to repeat them.
+    fn pinned(&self) -> Option<&gst::Structure> {
+        self.context.pinned.as_ref().filter(|pinned| pinned.get("format") == Ok(self.format))
+    }
+
+    fn conversion(&self, format: &'static PixelFormat, colorimetry: Colorimetry) -> Option<Conversion> {
+        let input = Side { colorimetry: self.relabelled(colorimetry), ..self.input.side? };
+        let options = self.context.settings.options(self.input.stated_peak());
+        let ([from_across, from_down], [across, down]) = (input.format.subsampling, format.subsampling);
+        // Along an axis that gets coarser, `nearest` takes the mean, which lies in the middle.
+        let is_averaged =
+            |from: usize, to: usize| options.chroma_resampler == ChromaResampler::Nearest && to > from;
+        let inherited =
+            if input.format.is_subsampled() { input.chroma_site } else { default_site(self.input.lines) };
+        let natural = match self.pinned() {
+            Some(pinned) => site_of(pinned, self.input.lines),
+            None => ChromaSite {
+                left: inherited.left && !is_averaged(from_across, across),
+                top: inherited.top && from_down > 1 && !is_averaged(from_down, down),
+            },
+        };
+        let sites: Vec<ChromaSite> =
+            strings(self.allowed, CHROMA_SITE).into_iter().filter_map(parse_site).collect();
+        let chroma_site = sites.first().copied().filter(|_| !sites.contains(&natural)).unwrap_or(natural);
+        let premultiplied = format.has_alpha() && self.label.premultiplied == Some(true);
+        let output = Side { format, colorimetry, chroma_site, premultiplied };
+        Some(Conversion { input, output, width: self.input.width, height: self.input.height(), options })
+    }
+
+    fn describe(&self, delivered: Colorimetry, output: Option<Side>, is_passthrough: bool) -> gst::Structure {
+        let Self { input, allowed, label, .. } = *self;
+        let is_unchanged =
+            is_passthrough && input.guessed.is_empty() && delivered == input.received.colorimetry;
+        let mut structure = allowed.to_owned();
+        structure.set("format", self.format);
+        // Downstream's spelling, else that of the caps so far, else upstream's, else ours.
+        let earlier = self.pinned().map(|pinned| Label::stated(pinned));
+        let says_it = |label: &&Label| {
+            label.is_whole()
+                && label.text.as_deref().and_then(Tuple::parse) == Some(Tuple::nearest(delivered))
+        };
+        let spelling =
+            earlier.iter().chain([&input.label]).find(says_it).filter(|_| !allowed.has_field(COLORIMETRY));
+        let premultiplied =
+            output.map_or(input.label.premultiplied == Some(true), |output| output.premultiplied);
+        spelling.unwrap_or(label).write(&mut structure, delivered, premultiplied);
+
+        let mut carry = |field: &str| {
+            if let (Ok(value), false) = (input.structure.value(field), allowed.has_field(field)) {
+                structure.set_value(field, value.clone());
+            }
+        };
+        if is_unchanged || delivered.transfer.is_hdr() && delivered.transfer == input.assumed.transfer {
+            [CONTENT_LIGHT, MASTERING_DISPLAY].into_iter().for_each(&mut carry);
+        }
+        match (output.filter(|output| output.format.is_subsampled()), self.pinned()) {
+            (Some(output), Some(pinned))
+                if !pinned.has_field(CHROMA_SITE) && output.chroma_site == default_site(input.lines) => {}
+            (Some(_), None) if is_unchanged && !allowed.has_field(CHROMA_SITE) => carry(CHROMA_SITE),
+            (Some(Side { chroma_site, .. }), pinned) => {
+                let sources = [Some(allowed), pinned.map(|pinned| &**pinned), Some(input.structure)];
+                let mut spellings =
+                    sources.into_iter().flatten().flat_map(|source| strings(source, CHROMA_SITE));
+                let fitting = spellings.find(|text| parse_site(text).is_none_or(|site| site == chroma_site));
+                structure.set(CHROMA_SITE, fitting.unwrap_or(site_name(chroma_site)));
+            }
+            (None, None) if is_unchanged || output.is_none() => carry(CHROMA_SITE),
+            (None, _) => {}
+        }
+        // A field that the input lacks has GStreamer's default, if downstream allows that.
+        if structure.has_field("pixel-aspect-ratio") {
+            structure.fixate_field_nearest_fraction("pixel-aspect-ratio", (1, 1));
+        }
+        for (field, default) in [("interlace-mode", "progressive"), ("multiview-mode", "mono")] {
+            if strings(allowed, field).contains(&default) {
+                structure.set(field, default);
+            }
+        }
+        structure.fixate();
+        structure
+    }
+}
