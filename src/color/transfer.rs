@@ -59,7 +59,7 @@ impl Transfer {
     }
 }
 
-/// The straight piece at the foot of a power curve.
+/// The straight piece at the dark end of a power curve.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Toe {
     pub slope: f64,
@@ -98,7 +98,7 @@ const HLG_B: f64 = 0.284_668_92;
 const HLG_C: f64 = 0.559_910_73;
 
 impl Curve {
-    /// A log curve's signal below this is black, not the foot of its range.
+    /// A log curve's signal below this is black, not the bottom of its range.
     pub const LOG_BLACK: f64 = 1e-6;
     /// HLG's light is signal^2 / 3 up to this signal.
     pub const HLG_KNEE: f64 = 0.5;
@@ -117,7 +117,7 @@ impl Curve {
         }
     }
 
-    /// The formula above the foot, continued smoothly below it, which is what a fit needs.
+    /// The formula above the toe, continued smoothly below it, which is what a fit needs.
     pub fn decode_body(self, signal: f64) -> f64 {
         match self {
             Self::Power { exponent, offset, .. } => ((signal + offset) / (1.0 + offset)).powf(exponent),
@@ -139,7 +139,7 @@ impl Curve {
         }
     }
 
-    /// [`Self::encode`] without the corner at the foot.
+    /// [`Self::encode`] without the corner at the toe.
     pub fn encode_body(self, light: f64) -> f64 {
         match self {
             Self::Power { exponent, offset, .. } => (1.0 + offset) * light.powf(1.0 / exponent) - offset,

@@ -1,43 +1,56 @@
 //! A planned conversion, run over frames on one or more threads.
 
+use std::array::from_fn;
 use std::fmt;
 use std::sync::{Mutex, PoisonError};
 
-use super::copies::Copies;
-use super::engine::{self, Engine};
-use super::frame::{Band, Planes};
-use super::workers::{Threads, band_lines};
-use super::{Conversion, FrameError, MAX_PLANES, PlaneMut, Scan, Tier};
+use super::backend::{Backend, ThreadedPlan};
+use super::conversion::{Conversion, Scan};
+use super::frame::{Band, FrameError, MAX_PLANES, PlaneMut, Planes};
+use super::plan::Pipeline;
+use super::simd::Tier;
+use super::threads::{Threads, band_lines};
 
 pub struct Converter {
     conversion: Conversion,
     tier: Tier,
     threads: Threads,
-    copies: Copies,
     scan: Scan,
-    engine: Box<dyn Engine>,
-    /// The engine for the other scan, once a stream has had both.
-    spare_engine: Option<Box<dyn Engine>>,
+    plan: ThreadedPlan,
+    /// The plan for the other scan, once a stream has had both.
+    spare_plan: Option<ThreadedPlan>,
+}
+
+fn fastest_plan(conversion: &Conversion, scan: Scan, tier: Tier, threads: Threads) -> ThreadedPlan {
+    ThreadedPlan::new(Pipeline::new(conversion, scan), &Backend::ALL, tier, threads)
+        .expect("rows of floats take every list")
 }
 
 impl Converter {
     /// Plans for frames of `scan`. The other scan is planned when its first frame comes.
-    pub fn new(mut conversion: Conversion, scan: Scan, tier: Tier, threads: Threads) -> Self {
-        // Opaque pixels are the same either way.
-        conversion.output.premultiplied &= conversion.input.format.has_alpha();
-        Self {
-            conversion,
-            tier,
-            threads,
-            copies: Copies::new(&conversion),
-            scan,
-            engine: engine::choose(&conversion, scan, tier, threads),
-            spare_engine: None,
-        }
+    pub fn new(conversion: Conversion, scan: Scan, tier: Tier, threads: Threads) -> Self {
+        let plan = fastest_plan(&conversion, scan, tier, threads);
+        Self { conversion, tier, threads, scan, plan, spare_plan: None }
+    }
+
+    /// For tests: `None` if `backend` declines.
+    pub fn with_backend(conversion: Conversion, scan: Scan, tier: Tier, backend: Backend) -> Option<Self> {
+        let threads = Threads::Auto;
+        let plan = ThreadedPlan::new(Pipeline::new(&conversion, scan), &[backend], tier, threads)?;
+        Some(Self { conversion, tier, threads, scan, plan, spare_plan: None })
     }
 
     pub fn conversion(&self) -> &Conversion {
         &self.conversion
+    }
+
+    /// The back end, and which of its loops runs.
+    pub fn kernel(&self) -> (Backend, &'static str) {
+        (self.plan.backend, self.plan.kernel_name)
+    }
+
+    pub fn threads(&self) -> usize {
+        self.plan.threads
     }
 
     pub fn convert(
@@ -52,31 +65,26 @@ impl Converter {
             to.format.plane_shape(plane, width, height).check(plane, target.stride, target.data.len())?;
         }
         if scan != self.scan {
-            let plan = || engine::choose(&self.conversion, scan, self.tier, self.threads);
-            let engine = self.spare_engine.take().unwrap_or_else(plan);
-            self.spare_engine = Some(std::mem::replace(&mut self.engine, engine));
+            let plan = || fastest_plan(&self.conversion, scan, self.tier, self.threads);
+            let plan = self.spare_plan.take().unwrap_or_else(plan);
+            self.spare_plan = Some(std::mem::replace(&mut self.plan, plan));
             self.scan = scan;
         }
 
-        let (threads, leaves_copies) = (self.engine.threads(), self.engine.leaves_copies());
+        let (threads, lines_per_row) = (self.threads(), from_fn(|plane| to.format.lines_per_row(plane)));
         let frame = Mutex::new(Band::whole(output, height));
-        let next_band = || {
+        self.plan.run(input, &|| {
             let mut rest = frame.lock().unwrap_or_else(PoisonError::into_inner);
             let lines = band_lines(rest.lines.len(), threads);
-            let mut band = rest.split_off_top(lines, to.format)?;
-            drop(rest);
-            if leaves_copies {
-                self.copies.run(self.tier, input, &mut band);
-            }
-            Some(band)
-        };
-        self.engine.run(self.tier, input, &next_band);
+            rest.split_off_top(lines, lines_per_row)
+        });
         Ok(())
     }
 }
 
 impl fmt::Display for Converter {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        write!(f, "{} kernels: {}, {} thread(s)", self.tier, self.engine.kind(), self.engine.threads())
+        let ThreadedPlan { pipeline, backend, kernel_name, threads, .. } = &self.plan;
+        write!(f, "{} kernels, {backend:?} ({kernel_name}), {threads} thread(s): {pipeline}", self.tier)
     }
 }

@@ -9,11 +9,11 @@ compile_error!("the format table describes GStreamer's native-endian formats as 
 /// Index of alpha among a format's fields, after Y', Cb, Cr or R', G', B'.
 pub const ALPHA: usize = 3;
 
-/// Where a component is: its rows are little-endian words, one a sample.
+/// Where a component is: its rows are little-endian containers, one a sample.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Field {
     pub plane: usize,
-    pub word_bytes: usize,
+    pub container_bytes: usize,
     pub shift: u32,
     pub bits: u32,
 }
@@ -24,16 +24,16 @@ impl Field {
     }
 }
 
-/// How a row is stored, when not as the plain words that its fields describe.
+/// How a row is stored, when not as the plain containers that its fields describe.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Coding {
-    Words,
-    /// 32-bit words without their last byte.
+    Plain,
+    /// 32-bit containers without their last byte.
     Triples,
     BigEndian16,
     /// The high 10 bits of 16-bit samples, three to 32 bits.
     V210,
-    /// One byte that selects a 32-bit word from plane 1.
+    /// One byte that selects a 32-bit container from plane 1.
     Palette,
 }
 
@@ -105,31 +105,33 @@ impl PixelFormat {
         self.fields_in(plane).next().map_or(1, |(component, _)| self.subsampling_of(component)[1])
     }
 
-    /// Bytes of a row of `plane` as plain words.
-    pub fn word_row_bytes(&self, plane: usize, width: usize) -> usize {
+    /// Bytes of a row of `plane` as plain containers.
+    pub fn plain_row_bytes(&self, plane: usize, width: usize) -> usize {
         let width = if self.coding == Coding::V210 { width.next_multiple_of(6) } else { width };
         self.fields_in(plane)
-            .map(|(component, field)| width.div_ceil(self.subsampling_of(component)[0]) * field.word_bytes)
+            .map(|(component, field)| {
+                width.div_ceil(self.subsampling_of(component)[0]) * field.container_bytes
+            })
             .max()
             .unwrap_or(0)
     }
 
     /// What `plane` must hold; empty for a plane that the format does not have.
     pub fn plane_shape(&self, plane: usize, width: usize, height: usize) -> PlaneShape {
-        let words = self.word_row_bytes(plane, width);
+        let plain = self.plain_row_bytes(plane, width);
         let row_bytes = match self.coding {
             Coding::Palette if plane == 1 => return PlaneShape { row_bytes: 256 * 4, rows: 1 },
-            Coding::Words | Coding::BigEndian16 => words,
-            Coding::Triples => words / 4 * 3,
-            Coding::V210 => words / 6 * 4,
-            Coding::Palette => words / 4,
+            Coding::Plain | Coding::BigEndian16 => plain,
+            Coding::Triples => plain / 4 * 3,
+            Coding::V210 => plain / 6 * 4,
+            Coding::Palette => plain / 4,
         };
-        let rows = if words == 0 { 0 } else { height.div_ceil(self.lines_per_row(plane)) };
+        let rows = if plain == 0 { 0 } else { height.div_ceil(self.lines_per_row(plane)) };
         PlaneShape { row_bytes, rows }
     }
 
-    /// The bytes of `plane` before the word that holds a pixel. A word, and a chroma sample, may start a
-    /// few pixels before it.
+    /// The bytes of `plane` before the container that holds a pixel. That, and a chroma sample, may start
+    /// a few pixels before it.
     pub fn offset_of(&self, plane: usize, [x, y]: [usize; 2], stride: usize) -> usize {
         let Some(pixels) =
             self.fields_in(plane).map(|(component, _)| self.subsampling_of(component)[0]).max()
@@ -148,7 +150,7 @@ impl PixelFormat {
         bits: [Option<u32>; 4],
     ) -> Self {
         let fields = std::array::from_fn(|component| own_plane(component, bits[component]?));
-        Self { name, family, subsampling, coding: Coding::Words, fields }
+        Self { name, family, subsampling, coding: Coding::Plain, fields }
     }
 
     const fn new(
@@ -161,7 +163,7 @@ impl PixelFormat {
             name,
             family,
             subsampling,
-            coding: Coding::Words,
+            coding: Coding::Plain,
             fields: [color[0], color[1], color[2], None],
         }
     }
@@ -177,8 +179,8 @@ impl PixelFormat {
     }
 }
 
-const fn field(plane: usize, word_bytes: usize, shift: u32, bits: u32) -> Option<Field> {
-    Some(Field { plane, word_bytes, shift, bits })
+const fn field(plane: usize, container_bytes: usize, shift: u32, bits: u32) -> Option<Field> {
+    Some(Field { plane, container_bytes, shift, bits })
 }
 
 /// A plane to itself, with the sample in the low bits.
@@ -201,18 +203,26 @@ const fn semi_planar(cb: u32, bits: u32) -> [Option<Field>; 3] {
     ]
 }
 
-/// One word a pixel.
-const fn packed(word_bytes: usize, [a, b, c]: [u32; 3], bits: u32) -> [Option<Field>; 3] {
-    [field(0, word_bytes, a, bits), field(0, word_bytes, b, bits), field(0, word_bytes, c, bits)]
+/// One container a pixel.
+const fn packed(container_bytes: usize, [a, b, c]: [u32; 3], bits: u32) -> [Option<Field>; 3] {
+    [
+        field(0, container_bytes, a, bits),
+        field(0, container_bytes, b, bits),
+        field(0, container_bytes, c, bits),
+    ]
 }
 
 const fn packed_565([r, g, b]: [u32; 3]) -> [Option<Field>; 3] {
     [field(0, 2, r, 5), field(0, 2, g, 6), field(0, 2, b, 5)]
 }
 
-/// One word for two pixels; luma is in both halves.
-const fn packed_422(word_bytes: usize, [y, cb, cr]: [u32; 3], bits: u32) -> [Option<Field>; 3] {
-    [field(0, word_bytes / 2, y, bits), field(0, word_bytes, cb, bits), field(0, word_bytes, cr, bits)]
+/// One container for two pixels; luma is in both halves.
+const fn packed_422(container_bytes: usize, [y, cb, cr]: [u32; 3], bits: u32) -> [Option<Field>; 3] {
+    [
+        field(0, container_bytes / 2, y, bits),
+        field(0, container_bytes, cb, bits),
+        field(0, container_bytes, cr, bits),
+    ]
 }
 
 const fn ycbcr(name: &'static str, subsampling: [usize; 2], color: [Option<Field>; 3]) -> PixelFormat {

@@ -2,8 +2,6 @@
 
 use std::ops::Range;
 
-use super::PixelFormat;
-
 pub const MAX_PLANES: usize = 4;
 
 #[derive(Clone, Copy, Debug, Default)]
@@ -70,14 +68,14 @@ impl<'a> Band<'a> {
     }
 
     /// Takes `lines` lines, a multiple of any subsampling, off the top.
-    pub fn split_off_top(&mut self, lines: usize, format: &PixelFormat) -> Option<Self> {
+    pub fn split_off_top(&mut self, lines: usize, lines_per_row: [usize; MAX_PLANES]) -> Option<Self> {
         if self.lines.is_empty() {
             return None;
         }
         let (start, first_rows) = (self.lines.start, self.first_rows);
         self.lines.start = self.lines.end.min(start + lines);
         let planes = std::array::from_fn(|index| {
-            let (plane, rows) = (&mut self.planes[index], lines / format.lines_per_row(index));
+            let (plane, rows) = (&mut self.planes[index], lines / lines_per_row[index]);
             let data = std::mem::take(&mut plane.data);
             let (top, rest) = data.split_at_mut(data.len().min(rows.saturating_mul(plane.stride)));
             self.first_rows[index] += rows;

@@ -1,36 +1,29 @@
 //! Frames in, frames out.
 //!
-//! A [`Conversion`] is planned once into one of four engines. `planewise` makes each plane in one loop,
-//! `fixed` does the common pairs in fused 16-bit loops, `staged` takes any pair through rows of words,
-//! and `general` does everything in f32.
+//! `plan` lowers a [`Conversion`] to a list of operations, and a [`Backend`] compiles that list to a
+//! kernel. `repack` and `fused` take the lists that they have loops for, and `rows` takes every list.
 
-mod blocks;
-mod coding;
+// Its macros serve the modules after it.
+#[macro_use]
+mod simd;
+
+mod backend;
+mod conversion;
 mod converter;
-mod copies;
-mod dither;
-mod engine;
-mod fit;
-mod fixed;
 mod format;
 mod frame;
-mod general;
-mod kernels;
-mod light;
-mod planewise;
-mod pool;
-mod power;
-mod quantizer;
-mod resample;
-mod ring;
-mod spec;
-mod staged;
-mod streams;
-mod workers;
+mod fused;
+mod kernel;
+mod linear;
+mod plan;
+mod repack;
+mod rows;
+mod threads;
 
+pub use backend::Backend;
+pub use conversion::{ChromaResampler, ChromaSite, Conversion, Dither, MAX_DIMENSION, Options, Scan, Side};
 pub use converter::Converter;
 pub use format::{Coding, FORMATS, Field, PREFERRED_FORMATS, PixelFormat};
 pub use frame::{FrameError, MAX_PLANES, Plane, PlaneMut, PlaneShape};
-pub use kernels::{Tier, TierError};
-pub use spec::{ChromaResampler, ChromaSite, Conversion, Dither, MAX_DIMENSION, Options, Scan, Side};
-pub use workers::Threads;
+pub use simd::{Tier, TierError};
+pub use threads::Threads;

@@ -2,7 +2,9 @@
 
 mod color_properties;
 mod convert;
+mod device;
 mod drm;
+pub mod format_caps;
 pub mod label;
 mod provider;
 mod report;

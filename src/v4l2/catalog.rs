@@ -117,7 +117,7 @@ impl Device {
         let walk = Walk { device: self, current_size: current.size, calls: Cell::new(0) };
         let formats = self.list("formats", |index| {
             let mut entry =
-                sys::FormatDescription { index, r#type: self.api.buffer_type(), ..Default::default() };
+                sys::FormatDescription { index, r#type: self.buffer_type(), ..Default::default() };
             walk.call(Ioctl::EnumFormat(&mut entry)).map(|()| entry)
         })?;
         let mut offers: Vec<Offer> = Vec::new();

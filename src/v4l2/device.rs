@@ -1,9 +1,9 @@
-//! An open capture device, and the ioctls that set its format.
+//! An open device, and the ioctls that set its format.
 
 use std::os::fd::{AsRawFd, RawFd};
 use std::sync::Arc;
 
-use super::format::Api;
+use super::format::{Api, Direction};
 use super::kernel::KernelDriver;
 use super::software::{ColorBars, SoftwareDriver};
 use super::{Cause, Driver, Errno, Error, Format, Ioctl, Rate, sys};
@@ -65,6 +65,7 @@ impl Identity {
 pub struct Device {
     pub(super) driver: Arc<dyn Driver>,
     pub(super) api: Api,
+    pub direction: Direction,
     pub path: String,
     pub identity: Identity,
 }
@@ -120,7 +121,11 @@ impl Device {
             }
             () => return not_capture("another kind of V4L2 node"),
         };
-        Ok(Self { driver, api, path: path.to_owned(), identity })
+        Ok(Self { driver, api, direction: Direction::Capture, path: path.to_owned(), identity })
+    }
+
+    pub(super) fn buffer_type(&self) -> u32 {
+        self.api.buffer_type(self.direction)
     }
 
     pub fn error(&self, cause: impl Into<Cause>) -> Error {
@@ -144,7 +149,7 @@ impl Device {
     }
 
     pub(super) fn stream_on(&self) -> Result<(), Error> {
-        self.call(Ioctl::StreamOn(&mut self.api.buffer_type())).map_err(|error| match error.errno() {
+        self.call(Ioctl::StreamOn(&mut self.buffer_type())).map_err(|error| match error.errno() {
             Some(Errno::NOSPC) if self.identity.bus.starts_with("usb") => self.error(Cause::UsbBandwidth),
             Some(Errno::IO) if self.identity.is_loopback() => self.error(Cause::NoProducer),
             // These come from the validation of a link's formats, and from a link that is off.
@@ -175,7 +180,7 @@ impl Device {
     }
 
     fn exchange(&self, request: &Format, ioctl: fn(&mut sys::Format) -> Ioctl<'_>) -> Result<Format, Error> {
-        let mut raw = request.to_raw(self.api);
+        let mut raw = request.to_raw(self.api, self.direction);
         self.call(ioctl(&mut raw))?;
         Ok(Format::from_raw(raw, self.api))
     }
@@ -198,7 +203,7 @@ impl Device {
     }
 
     fn parameters(&self) -> Option<sys::StreamParameters> {
-        let mut parameters = sys::StreamParameters { r#type: self.api.buffer_type(), ..Default::default() };
+        let mut parameters = sys::StreamParameters { r#type: self.buffer_type(), ..Default::default() };
         self.call(Ioctl::GetParameters(&mut parameters)).ok().map(|()| parameters)
     }
 

@@ -15,11 +15,19 @@ pub enum Api {
     MultiPlanar,
 }
 
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Direction {
+    Capture,
+    Output,
+}
+
 impl Api {
-    pub fn buffer_type(self) -> u32 {
-        match self {
-            Self::Basic | Self::Extended => sys::BUF_TYPE_VIDEO_CAPTURE,
-            Self::MultiPlanar => sys::BUF_TYPE_VIDEO_CAPTURE_MPLANE,
+    pub fn buffer_type(self, direction: Direction) -> u32 {
+        match (direction, self) {
+            (Direction::Capture, Self::MultiPlanar) => sys::BUF_TYPE_VIDEO_CAPTURE_MPLANE,
+            (Direction::Capture, _) => sys::BUF_TYPE_VIDEO_CAPTURE,
+            (Direction::Output, Self::MultiPlanar) => sys::BUF_TYPE_VIDEO_OUTPUT_MPLANE,
+            (Direction::Output, _) => sys::BUF_TYPE_VIDEO_OUTPUT,
         }
     }
 }
@@ -129,7 +137,7 @@ impl Format {
         }
     }
 
-    pub(super) fn to_raw(&self, api: Api) -> sys::Format {
+    pub(super) fn to_raw(&self, api: Api, direction: Direction) -> sys::Format {
         let DriverFields { colorspace, transfer, encoding, quantization } = self.color;
         let encoding = self.hsv_encoding.map_or(encoding.and_then(Encoding::to_v4l2), HsvEncoding::to_v4l2);
         let flag = |is_set: bool, flag: u32| if is_set { flag } else { 0 };
@@ -149,7 +157,7 @@ impl Format {
             quantization: quantization.and_then(Quantization::to_v4l2).unwrap_or(0),
             xfer_func: transfer.and_then(Transfer::to_v4l2).unwrap_or(0),
         };
-        let mut raw = sys::Format { r#type: api.buffer_type(), ..Default::default() };
+        let mut raw = sys::Format { r#type: api.buffer_type(direction), ..Default::default() };
         match api {
             Api::Basic => *raw.member() = without_extension(pix),
             Api::Extended => *raw.member() = pix,

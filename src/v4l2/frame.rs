@@ -6,19 +6,9 @@ use std::os::fd::{AsFd, BorrowedFd, OwnedFd};
 use std::sync::{Arc, Mutex, PoisonError, Weak};
 use std::time::Duration;
 
-use memmap2::MmapMut;
-
+use super::buffers::PlaneMemory;
 use super::queue::Slots;
 use super::{Field, sys};
-
-/// One plane of a buffer.
-#[derive(Default)]
-pub(super) struct PlaneMemory {
-    /// Absent for imported memory.
-    pub map: Option<MmapMut>,
-    pub dmabuf: Option<OwnedFd>,
-    pub length: usize,
-}
 
 /// Somebody else's buffer to capture into.
 pub struct Imported {

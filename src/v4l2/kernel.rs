@@ -35,10 +35,16 @@ impl KernelDriver {
 
     fn buffer_call<const OPCODE: Opcode>(&self, call: &mut BufferCall) -> Result<(), Errno> {
         let BufferCall { buffer, planes } = call;
-        let is_multi_planar = buffer.r#type == sys::BUF_TYPE_VIDEO_CAPTURE_MPLANE;
+        // The kernel takes `m` for a pointer in every multi-planar type, so an unknown one is refused.
+        let is_multi_planar = match buffer.r#type {
+            sys::BUF_TYPE_VIDEO_CAPTURE | sys::BUF_TYPE_VIDEO_OUTPUT => false,
+            sys::BUF_TYPE_VIDEO_CAPTURE_MPLANE | sys::BUF_TYPE_VIDEO_OUTPUT_MPLANE => true,
+            _ => return Err(Errno::INVAL),
+        };
         (buffer.m, buffer.length) = if is_multi_planar {
             (planes.as_mut_ptr().expose_provenance() as c_ulong, sys::MAX_PLANES as u32)
         } else {
+            buffer.bytesused = planes[0].bytesused;
             (planes[0].m, planes[0].length)
         };
         // SAFETY: all three buffer ioctls take a `v4l2_buffer`, whose plane array has the stated
@@ -74,7 +80,7 @@ impl Driver for KernelDriver {
             ($($variant:ident $opcode:ident $argument:ty,)*) => {
                 match call {
                     // SAFETY: the list pairs each opcode with its structure. Only the formats of
-                    // overlays have pointers, and `Device` asks for capture formats alone.
+                    // overlays have pointers, and `Device` asks for no such format.
                     $(Ioctl::$variant(argument) => unsafe { self.call::<{ sys::$opcode }, $argument>(argument) },)*
                     Ioctl::QueryBuffer(call) => self.buffer_call::<{ sys::QUERYBUF }>(call),
                     Ioctl::QueueBuffer(call) => self.buffer_call::<{ sys::QBUF }>(call),
@@ -130,7 +136,7 @@ impl Driver for KernelDriver {
     }
 }
 
-/// Maps a capture buffer.
+/// Maps a driver's buffer.
 pub(super) fn map_shared(file: BorrowedFd<'_>, offset: u32, length: usize) -> Result<MmapMut, Errno> {
     // SAFETY: a buffer never shrinks, and a mapping keeps it alive. The driver writes to it only
     // while it is queued, and `Queue` lends out no reference to it during that time.

@@ -1,5 +1,6 @@
 //! The device: ioctls, formats and the buffer queue, on the kernel's drivers or on a software one.
 
+mod buffers;
 mod catalog;
 mod controls;
 mod device;
@@ -19,18 +20,19 @@ pub mod software;
 pub mod sys;
 mod table;
 
+pub use buffers::Transport;
 pub use catalog::{CscSupport, Offer, Rates, Size, SizeOffer, Span};
 pub use controls::{Control, ControlId, ControlValue};
 pub use device::{Device, Identity, Opener, VIRTUAL_PATH, capture_nodes, node_number, open_driver};
 pub use driver::{BufferCall, Driver, Errno, Ioctl, Readiness, Waker};
 pub use error::{Cause, Error};
-pub use format::{Field, Format, PlaneFormat};
+pub use format::{Direction, Field, Format, PlaneFormat};
 pub use fourcc::FourCc;
 pub use frame::{Frame, FrameInfo, Imported, Payload};
 pub use input::{Margins, Rectangle, Source};
 pub use keyframe::KeyFrames;
 pub use layout::{Layout, LayoutError, PlaneLayout};
-pub use queue::{Dequeued, Queue, Transport};
+pub use queue::{Dequeued, Queue};
 pub use rate::Rate;
 pub use repack::Repacker;
 pub use table::{Content, FORMAT_TABLE, FormatRow};

@@ -1,4 +1,4 @@
-//! The part of `linux/videodev2.h` that capture needs. A test holds each item to the system's header.
+//! The part of `linux/videodev2.h` that the elements need. A test holds each item to the system's header.
 
 use std::ffi::{c_long, c_ulong};
 
@@ -180,6 +180,8 @@ constants!(CONSTANTS "V4L2_": u32 {
     CAP_TIMEPERFRAME = 0x1000,
     BUF_TYPE_VIDEO_CAPTURE = 1,
     BUF_TYPE_VIDEO_CAPTURE_MPLANE = 9,
+    BUF_TYPE_VIDEO_OUTPUT = 2,
+    BUF_TYPE_VIDEO_OUTPUT_MPLANE = 10,
     MEMORY_MMAP = 1,
     MEMORY_USERPTR = 2,
     MEMORY_DMABUF = 4,

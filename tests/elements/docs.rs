@@ -5,8 +5,8 @@ use std::process::Command;
 
 use gst::prelude::*;
 use gstv4l2color::color::{Colorspace, Family};
+use gstv4l2color::elements::format_caps::media as caps_of_row;
 use gstv4l2color::elements::label::caps_text;
-use gstv4l2color::elements::source::offers::media as caps_of_row;
 use gstv4l2color::v4l2::software::{ColorBars, Sensor};
 use gstv4l2color::v4l2::{Content, FORMAT_TABLE, FourCc};
 

@@ -84,33 +84,27 @@ impl Scene {
     }
 }
 
-/// The errors on each tier, for frames with odd strides and alignment.
-fn measure(conversion: &Conversion, scene: Scene, rng: &mut Rng) -> Vec<(Tier, Errors)> {
+/// The errors on each tier and each back end that takes the conversion, for frames with odd strides and alignment.
+fn measure(conversion: &Conversion, scene: Scene, rng: &mut Rng) -> Vec<(String, Errors)> {
     let Conversion { output, width, height, .. } = *conversion;
     let scan = if rng.u8(..4) == 0 { Scan::Interlaced } else { Scan::Progressive };
     let picture = scene.picture(conversion, rng);
     let expected = reference::convert(conversion, &picture, scan);
     let source = picture.pack(rng.usize(..20), rng.usize(..8));
     let (padding, lead) = (rng.usize(..20), rng.usize(..8));
-    let on_tier = |tier: Tier| {
-        let mut target = Frame::blank(output.format, width, height, padding, lead);
-        let mut converter = Converter::new(*conversion, Scan::Progressive, tier, Threads::Auto);
+    let measured = |mut converter: Converter| {
+        let (tier, mut target) =
+            (converter.to_string(), Frame::blank(output.format, width, height, padding, lead));
         converter.convert(&source.planes(), target.planes_mut(), scan).unwrap();
         for plane in target.planes().iter().filter(|plane| !plane.data.is_empty()) {
             let mut between_rows =
                 plane.data.chunks(plane.stride).flat_map(|row| &row[plane.stride - padding..]);
             assert!(between_rows.all(|&byte| byte == Frame::BLANK), "{tier} wrote padding: {conversion:?}");
         }
-        (
-            tier,
-            Errors::against(
-                conversion,
-                &expected,
-                &Picture::unpack(output.format, width, height, &target.planes()),
-            ),
-        )
+        let result = Picture::unpack(output.format, width, height, &target.planes());
+        (tier, Errors::against(conversion, &expected, &result))
     };
-    Tier::available().into_iter().map(on_tier).collect()
+    every_kernel(*conversion, scan).map(measured).collect()
 }
 
 fn assert_contract(conversion: &Conversion, rng: &mut Rng) {
@@ -207,10 +201,10 @@ fn rows_longer_than_a_chunk_hold_the_contract() {
     }
 }
 
-/// The 16-bit way through light is taken only where the planner's bound allows, so this holds the
+/// The 16-bit path through linear light is taken only where the planner's bound allows, so this holds the
 /// bound to account, on pictures large enough to show rare errors.
 #[test]
-fn the_fast_way_through_light_holds_the_contract() {
+fn the_fast_path_through_light_holds_the_contract() {
     use gstv4l2color::color::{Colorspace, Transfer};
     let formats = [
         "YUY2",
@@ -248,9 +242,9 @@ fn the_fast_way_through_light_holds_the_contract() {
                 LightOptions { stated_peak: conversion.options.light.stated_peak, ..LightOptions::default() };
         }
         let best = Tier::available().pop().unwrap();
-        let plan = Converter::new(conversion, Scan::Progressive, best, Threads::Auto).to_string();
+        let kernel = Converter::new(conversion, Scan::Progressive, best, Threads::Auto).kernel();
         tried += usize::from(best != Tier::Portable);
-        if plan.contains("linear light, fixed point") {
+        if matches!(kernel, (Backend::Fused | Backend::WordRows, "linear light")) {
             fast += 1;
             assert_contract(&conversion, &mut rng);
             assert_contract_on(Scene::Dark(pick(&mut rng, &[0.03, 0.1, 0.25])), &conversion, &mut rng);
@@ -288,8 +282,8 @@ fn wide_gamut_and_hdr_reach_displays_and_encoders_the_fast_way() {
         let input = side("P010_10LE", Colorimetry { transfer, ..Colorspace::Bt2020.defaults(Family::Ycbcr) });
         let conversion = undithered(input, plain_side(name, colorspace), 600, 32);
         for tier in Tier::available().into_iter().filter(|&tier| tier != Tier::Portable) {
-            let plan = Converter::new(conversion, Scan::Progressive, tier, Threads::Auto).to_string();
-            assert!(plan.contains("fixed point"), "{transfer:?} to {name}: {plan}");
+            let kernel = Converter::new(conversion, Scan::Progressive, tier, Threads::Auto).kernel();
+            assert_eq!(kernel, (Backend::Fused, "linear light"), "{transfer:?} to {name}");
         }
         for scene in [Scene::AnyCodes, Scene::Dark(0.06), Scene::Dark(0.2)] {
             seeds(2).for_each(|mut rng| assert_contract_on(scene, &conversion, &mut rng));
@@ -297,7 +291,7 @@ fn wide_gamut_and_hdr_reach_displays_and_encoders_the_fast_way() {
     }
 }
 
-/// Large frames are stored past the cache, where their rows are aligned.
+/// Large frames are written with non-temporal stores, where their rows are aligned.
 #[test]
 fn large_frames_equal_their_strips() {
     use gstv4l2color::color::Colorspace::{Jpeg, Srgb};

@@ -203,8 +203,9 @@ fn the_thread_count_does_not_change_the_output() {
                     conversion,
                     scan,
                     tier,
-                    Threads::AtMost(NonZeroUsize::new(count).unwrap()),
+                    Threads::Exactly(NonZeroUsize::new(count).unwrap()),
                 );
+                assert_eq!(converter.threads(), count);
                 converter.convert(&source.planes(), target.planes_mut(), scan).unwrap();
                 target
             });

@@ -7,7 +7,7 @@ mod support;
 mod accuracy;
 mod exactness;
 mod header;
+mod kernels;
 mod model;
 mod oracle;
 mod repack;
-mod resources;

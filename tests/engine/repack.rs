@@ -2,7 +2,7 @@
 
 use fastrand::Rng;
 use gstv4l2color::color::Signal;
-use gstv4l2color::v4l2::{FORMAT_TABLE, Field, Format, Layout, PlaneFormat, Repacker, Size};
+use gstv4l2color::v4l2::{FORMAT_TABLE, Field, Format, Layout, PlaneFormat, PlaneLayout, Repacker, Size};
 
 use crate::support::count_from;
 
@@ -46,9 +46,15 @@ fn a_format_that_is_accepted_is_repacked_within_its_buffers() {
                     256,
                 );
             }
-            assert!(
-                memories.iter().zip(&layout.capacities).all(|(memory, &capacity)| memory.len() <= capacity)
-            );
+            // Every format has a byte or more for each pixel. The planes of a memory lie apart.
+            let (pixels, held) = (format.size.width * format.size.height, memories.iter().map(Vec::len));
+            assert!(layout.planes.is_empty() || held.sum::<usize>() >= pixels as usize, "{format:?}");
+            for (index, plane) in layout.planes.iter().enumerate() {
+                let overlaps = |other: &PlaneLayout| {
+                    other.memory == plane.memory && other.offset < plane.end() && plane.offset < other.end()
+                };
+                assert!(!layout.planes[..index].iter().any(overlaps), "{format:?}");
+            }
             accepted += 1;
         }
         assert!(accepted > 0, "{} was never accepted", row.fourcc);

@@ -6,7 +6,9 @@ pub mod picture;
 pub mod reference;
 
 use gstv4l2color::color::{Colorimetry, Colorspace, Encoding, Primaries, Range, Transfer};
-use gstv4l2color::convert::{ChromaSite, Conversion, Dither, Options, PixelFormat, Side};
+use gstv4l2color::convert::{
+    Backend, ChromaSite, Conversion, Converter, Dither, Options, PixelFormat, Scan, Side, Tier,
+};
 
 pub const PRIMARIES: [Primaries; 12] = {
     use Primaries::*;
@@ -54,6 +56,12 @@ pub fn undithered(input: Side, output: Side, width: usize, height: usize) -> Con
         height,
         options: Options { dither: Dither::None, ..Options::default() },
     }
+}
+
+/// A converter for each tier and each back end that takes `conversion`.
+pub fn every_kernel(conversion: Conversion, scan: Scan) -> impl Iterator<Item = Converter> {
+    let pairs = Tier::available().into_iter().flat_map(|tier| Backend::ALL.map(|backend| (tier, backend)));
+    pairs.filter_map(move |(tier, backend)| Converter::with_backend(conversion, scan, tier, backend))
 }
 
 /// A count from the environment, for runs that are longer or shorter than the default.

@@ -67,9 +67,9 @@ impl Frame {
 
 /// The byte and the bit in it of one bit of a sample.
 fn locate(coding: Coding, field: Field, x: usize, bit: u32) -> (usize, u32) {
-    let position = 8 * x * field.word_bytes + (field.shift + bit) as usize;
+    let position = 8 * x * field.container_bytes + (field.shift + bit) as usize;
     let position = match coding {
-        Coding::Words | Coding::Palette => position,
+        Coding::Plain | Coding::Palette => position,
         Coding::Triples => position - 8 * x,
         Coding::BigEndian16 => position ^ 8,
         Coding::V210 => position / 48 * 32 + position / 16 % 3 * 10 + position % 16 - 6,

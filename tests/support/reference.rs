@@ -146,6 +146,8 @@ pub struct Errors {
     pub outliers: usize,
     /// In codes, from the rounded reference.
     pub worst: f64,
+    /// The worst outlier's error, as a fraction of its component's codes.
+    pub worst_share: f64,
     /// The mean difference from the unrounded reference, for each component.
     pub bias: [f64; 4],
     /// Whether the contract lets one sample in a thousand be an outlier.
@@ -177,6 +179,9 @@ impl Errors {
                 errors.samples += 1;
                 errors.outliers += usize::from(error > bound || error.is_nan());
                 errors.worst = errors.worst.max(error);
+                if error > bound {
+                    errors.worst_share = errors.worst_share.max(error / f64::from(field.max_code()));
+                }
                 errors.bias[component] += (f64::from(code) - exact) / codes.len() as f64;
             }
         }
@@ -184,6 +189,8 @@ impl Errors {
     }
 
     pub fn meet_contract(&self) -> bool {
+        const OUTLIER_CEILING: f64 = 0.03;
         self.outliers <= if self.is_steep_at_black { self.samples / 1000 } else { 0 }
+            && self.worst_share <= OUTLIER_CEILING
     }
 }

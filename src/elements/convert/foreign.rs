@@ -159,7 +159,7 @@ impl Staging {
             };
             let (stride, unused_bits) = (self.stride(component), 8 * unpacked_bytes as u32 - field.bits);
             let samples =
-                self.planes[component][y / down * stride..][..stride].chunks_exact_mut(field.word_bytes);
+                self.planes[component][y / down * stride..][..stride].chunks_exact_mut(field.container_bytes);
             let groups = bytemuck::cast_slice_mut::<_, u8>(&mut self.line)
                 .chunks_exact_mut(4 * unpacked_bytes * across);
             for (sample, group) in samples.zip(groups) {

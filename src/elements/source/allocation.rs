@@ -1,6 +1,6 @@
 //! What downstream says in the allocation query, and the strides that follow from it.
 
-use super::agreement::Agreement;
+use super::negotiated::NegotiatedFormat;
 use crate::v4l2::{Format, Layout, PlaneFormat};
 
 #[derive(Clone, Debug, Default, PartialEq)]
@@ -41,9 +41,9 @@ impl Allocation {
         }
     }
 
-    /// The planes to ask the device for, when the agreed ones lack the padding that downstream wishes.
-    pub fn wished_planes(&self, agreement: &Agreement) -> Option<Vec<PlaneFormat>> {
-        let Agreement { format, layout, row, .. } = agreement;
+    /// The planes to ask the device for, when the agreed ones lack the padding that downstream asks for.
+    pub fn padded_planes(&self, negotiated: &NegotiatedFormat) -> Option<Vec<PlaneFormat>> {
+        let NegotiatedFormat { format, layout, row, .. } = negotiated;
         let first = layout.planes.first().filter(|plane| !row.is_repacked() && plane.block.tile.is_none())?;
         let pixels = (format.size.width + self.padding_right) as usize;
         let row_bytes = (pixels.div_ceil(first.block.pixels) * first.block.bytes).max(first.stride);

@@ -1,7 +1,7 @@
 //! The formats to try for downstream's caps, best first.
 
-use super::offers;
 use super::peer_caps::PeerCaps;
+use crate::elements::format_caps;
 use crate::v4l2::{
     Content, FORMAT_TABLE, Field, Format, FourCc, Offer, Rate, Rates, Size, SizeOffer, Source, Span,
 };
@@ -74,15 +74,15 @@ impl Preference {
         for (offer, (peer_index, peer)) in
             offers.iter().flat_map(|offer| peers.iter().enumerate().map(move |peer| (offer, peer)))
         {
-            let row = offers::row_of(offer.fourcc);
-            let media = offers::media(&row);
+            let row = format_caps::row_of(offer.fourcc);
+            let media = format_caps::media(&row);
             let is_current = offer.fourcc == self.current.fourcc;
             // The current format stays, but not against a native one that downstream has named.
             let stays = is_current && !(row.is_repacked() && peer.fixes("format"));
             for (field_index, &field) in fields.iter().enumerate() {
                 let mut media = media.clone();
-                if offers::has_pixels(&row) {
-                    offers::state_fields(&mut media, field, &self.source);
+                if format_caps::has_pixels(&row) {
+                    format_caps::state_fields(&mut media, field, &self.source);
                 } else if field_index > 0 {
                     break;
                 }
@@ -125,8 +125,10 @@ impl Preference {
         let mode = |offered: &SizeOffer| {
             let Span { min, max, step } = offered.height;
             let lines = Span::new(min / divisor, max / divisor, step / divisor)?;
-            let mut mode =
-                peer.narrow(&offers::sized(media.clone(), &SizeOffer { height: lines, ..offered.clone() }))?;
+            let mut mode = peer.narrow(&format_caps::sized(
+                media.clone(),
+                &SizeOffer { height: lines, ..offered.clone() },
+            ))?;
             mode.fixate_field_nearest_int("width", width as i32);
             mode.fixate_field_nearest_int("height", height as i32);
             let [found_width, found_height] =
@@ -143,7 +145,7 @@ impl Preference {
                 || offered.rates == Rates::Unknown;
             let preferred = self.rate.filter(|_| keeps_rate).map_or(USUAL_RATE, Rate::fraction);
             mode.fixate_field_nearest_fraction("framerate", preferred);
-            let found = offers::listed_rates(&mode).pop();
+            let found = format_caps::listed_rates(&mode).pop();
             let millihertz = |hertz: f64| (hertz * 1000.0) as u64;
             let distance = Distance {
                 millihertz_below_smooth: found

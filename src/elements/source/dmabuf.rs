@@ -12,8 +12,8 @@ use gst_allocators::{DmaBufAllocator, DmaBufMemory};
 use gst_video::VideoMeta;
 use once_cell::sync::Lazy;
 
-use super::agreement::Agreement;
 use super::allocation::{Allocation, planes_for};
+use super::negotiated::NegotiatedFormat;
 use crate::v4l2::{Cause, Content, Device, Error, Imported, Payload, PlaneFormat};
 
 /// An exported plane as memory. The driver gets the plane back when that is freed.
@@ -69,7 +69,7 @@ impl Importer {
     /// Brings the device to the strides of downstream's buffers.
     pub fn new(
         device: &Device,
-        agreement: &mut Agreement,
+        negotiated: &mut NegotiatedFormat,
         allocation: &Allocation,
         count: u32,
     ) -> Result<Self, Error> {
@@ -84,8 +84,8 @@ impl Importer {
         if !pool.is_active() {
             let mut config = pool.config();
             config.set_params(
-                Some(&agreement.pad_caps()),
-                agreement.layout.capacities.iter().sum::<usize>() as u32,
+                Some(&negotiated.pad_caps()),
+                negotiated.layout.capacities.iter().sum::<usize>() as u32,
                 count,
                 0,
             );
@@ -103,34 +103,34 @@ impl Importer {
             .iter()
             .map(|plane| plane.1)
             .collect();
-        if let Content::Video(_) = agreement.row.content {
-            let info = gst_video::VideoInfo::from_caps(&agreement.caps)
+        if let Content::Video(_) = negotiated.row.content {
+            let info = gst_video::VideoInfo::from_caps(&negotiated.caps)
                 .map_err(|_| refuse("the caps have no layout"))?;
             let meta = sample.meta::<VideoMeta>();
             let (offsets, strides) =
                 meta.as_ref().map_or((info.offset(), info.stride()), |meta| (meta.offset(), meta.stride()));
-            let matches = |agreement: &Agreement| {
+            let matches = |negotiated: &NegotiatedFormat| {
                 let start = |memory: usize| {
                     sample.iter_memories().take(memory).map(|memory| memory.size()).sum::<usize>()
                 };
-                let own = agreement
+                let own = negotiated
                     .layout
                     .planes
                     .iter()
                     .map(|plane| (start(plane.memory) + plane.offset, plane.stride as i32));
                 own.eq(offsets.iter().copied().zip(strides.iter().copied()))
             };
-            if !matches(agreement) {
-                agreement.ask_for_planes(
+            if !matches(negotiated) {
+                negotiated.ask_for_planes(
                     device,
-                    planes_for(&agreement.format, PlaneFormat { stride: strides[0] as u32, bytes: 0 }),
+                    planes_for(&negotiated.format, PlaneFormat { stride: strides[0] as u32, bytes: 0 }),
                 )?;
             }
-            if !matches(agreement) {
+            if !matches(negotiated) {
                 return Err(refuse("the device cannot write the strides of downstream's buffers"));
             }
         }
-        if sizes.len() != agreement.layout.capacities.len() {
+        if sizes.len() != negotiated.layout.capacities.len() {
             return Err(refuse("downstream's buffers have another number of planes"));
         }
         Ok(importer)

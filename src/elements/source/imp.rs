@@ -15,7 +15,8 @@ use super::capture::Capture;
 use super::interfaces::Channels;
 use super::offers;
 use super::session::Session;
-use super::settings::{self, ControlKey, ControlSetting, Settings};
+use super::settings::{self, Settings};
+use crate::elements::device::{ControlKey, ControlSetting, error_message, named_controls, set_controls};
 use crate::elements::report::{self, CurrentFormat};
 use crate::elements::values::DeviceFlags;
 use crate::elements::{AUTHOR, filtered, lock, typed};
@@ -80,22 +81,6 @@ impl ObjectSubclass for V4l2ColorSrc {
     type Interfaces = (gst::URIHandler, gst_video::ColorBalance, gst_video::VideoOrientation);
 }
 
-pub(super) fn error_message(error: &Error) -> gst::ErrorMessage {
-    let kind = match error.cause {
-        Cause::Missing
-        | Cause::NotV4l2
-        | Cause::NotCapture(_)
-        | Cause::Gone
-        | Cause::NoProducer
-        | Cause::NoSensor { .. } => gst::ResourceError::NotFound,
-        Cause::Permission => gst::ResourceError::NotAuthorized,
-        Cause::Busy => gst::ResourceError::Busy,
-        Cause::Failed { .. } | Cause::UsbBandwidth | Cause::MediaGraph { .. } => gst::ResourceError::Read,
-        Cause::Limit { .. } | Cause::Layout(_) | Cause::Unsupported(_) => gst::ResourceError::Settings,
-    };
-    gst::error_msg!(kind, ("{error}"))
-}
-
 impl V4l2ColorSrc {
     pub(super) fn session(&self) -> Option<Arc<Session>> {
         lock(&self.session).clone()
@@ -113,7 +98,7 @@ impl V4l2ColorSrc {
         *lock(&self.session) = Some(session.clone());
         let settings = lock(&self.settings).clone();
         self.warn(session.select_input(&settings));
-        self.warn(session.set_controls(&settings.controls));
+        self.warn(set_controls(&session.device, &settings.controls));
         self.channels.update(&session.device);
         Ok(session)
     }
@@ -142,7 +127,9 @@ impl V4l2ColorSrc {
     /// Sets controls now, and on every device that is opened later. Tells whether all were set now.
     pub(super) fn set_controls(&self, controls: Vec<ControlSetting>) -> bool {
         controls.iter().for_each(|control| lock(&self.settings).remember(control.clone()));
-        let Some(unmet) = self.session().map(|session| session.set_controls(&controls)) else { return false };
+        let Some(unmet) = self.session().map(|session| set_controls(&session.device, &controls)) else {
+            return false;
+        };
         let all_set = unmet.is_empty();
         self.warn(unmet);
         all_set
@@ -196,7 +183,7 @@ impl ObjectImpl for V4l2ColorSrc {
         match name {
             "extra-controls" => {
                 let structure: Option<gst::Structure> = typed(value);
-                let controls = structure.iter().flat_map(|structure| settings::named_controls(structure));
+                let controls = structure.iter().flat_map(|structure| named_controls(structure));
                 self.set_controls(controls.flatten().collect());
             }
             "device"

@@ -1,7 +1,7 @@
 //! Says which field of downstream's caps a device cannot meet, and what to do about it.
 
-use super::offers;
 use super::peer_caps::PeerCaps;
+use crate::elements::format_caps;
 use crate::elements::wording::{alternatives, listed};
 use crate::v4l2::{Content, Offer};
 
@@ -34,7 +34,7 @@ struct Mode<'a> {
 impl Mode<'_> {
     /// The format's everyday name, and the element that makes raw video of it.
     fn decoder(&self) -> Option<(String, &'static str)> {
-        let row = offers::row_of(self.offer.fourcc);
+        let row = format_caps::row_of(self.offer.fourcc);
         match row.content {
             _ if row.is_jpeg() => Some(("MJPEG".to_owned(), "jpegdec")),
             Content::Compressed(_) => Some((row.fourcc.to_string(), "decodebin")),
@@ -58,14 +58,14 @@ pub fn explain(peers: &[PeerCaps], offers: &[Offer], live: &gst::Structure) -> R
 }
 
 fn modes_of<'a>(offer: &'a Offer, live: &gst::Structure) -> Vec<Mode<'a>> {
-    let mut bare = offers::media(&offers::row_of(offer.fourcc));
+    let mut bare = format_caps::media(&format_caps::row_of(offer.fourcc));
     for (name, _) in MODE_FIXES {
         if let Ok(value) = live.value(name) {
             bare.set_value(name, value.clone());
         }
     }
     let sized: Vec<gst::Structure> =
-        offer.sizes.iter().map(|size| offers::sized(bare.clone(), size)).collect();
+        offer.sizes.iter().map(|size| format_caps::sized(bare.clone(), size)).collect();
     let structures = if sized.is_empty() { vec![bare] } else { sized };
     structures.into_iter().map(|structure| Mode { offer, structure }).collect()
 }

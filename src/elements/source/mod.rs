@@ -4,7 +4,6 @@
 //! gst-launch-1.0 v4l2colorsrc device=/dev/video0 ! v4l2colorconvert ! autovideosink
 //! ```
 
-mod agreement;
 mod allocation;
 mod candidates;
 mod capture;
@@ -15,6 +14,7 @@ mod imp;
 mod interfaces;
 mod mismatch;
 mod negotiate;
+mod negotiated;
 pub mod offers;
 mod output;
 mod peer_caps;

@@ -2,15 +2,16 @@
 
 use gst::prelude::*;
 
-use super::agreement::Agreement;
 use super::candidates::{Candidate, Preference};
 use super::csc::{Colors, Settled};
 use super::mismatch::Refusal;
+use super::negotiated::NegotiatedFormat;
 use super::peer_caps::PeerCaps;
 use super::settings::Settings;
 use super::{mismatch, offers};
 use crate::color::Request;
 use crate::convert::PixelFormat;
+use crate::elements::format_caps;
 use crate::elements::label::Label;
 use crate::elements::report::{Report, Stage};
 use crate::v4l2::{
@@ -58,7 +59,7 @@ pub struct Negotiation<'a> {
 
 impl Negotiation<'_> {
     /// After a failure the device has the format that it had before.
-    pub fn run(&self) -> Result<Agreement, Failure> {
+    pub fn run(&self) -> Result<NegotiatedFormat, Failure> {
         let offers = offers::catalog(self.device)?;
         let mut peers = PeerCaps::all(self.downstream, self.settings.offers_drm(self.device));
         // Unless dmabufs were asked for, they are for a downstream that takes nothing else.
@@ -84,7 +85,7 @@ impl Negotiation<'_> {
             }
             let Some(&candidate) = queue.first() else { break };
             let miss = match self.attempt(candidate, &offers, &peers) {
-                Ok(Ok(agreement)) => return Ok(agreement),
+                Ok(Ok(negotiated)) => return Ok(negotiated),
                 Ok(Err(miss)) => miss,
                 Err(error) if error.cause == Cause::Gone => return Err(error.into()),
                 Err(error) => Miss::Device(error),
@@ -109,7 +110,7 @@ impl Negotiation<'_> {
         candidate: Candidate,
         offers: &[Offer],
         peers: &[PeerCaps],
-    ) -> Result<Result<Agreement, Miss>, Error> {
+    ) -> Result<Result<NegotiatedFormat, Miss>, Error> {
         let Candidate { fourcc, size, field, rate, .. } = candidate;
         let mut plain = self.preference.current.request(fourcc, size, field);
         if self.settings.plane != PlaneFormat::default() {
@@ -117,7 +118,7 @@ impl Negotiation<'_> {
         }
         (self.announce)(&self.caps_of(self.describe(&plain, rate)));
         let own = self.device.set_format(&plain)?;
-        Layout::of(&own, &offers::row_of(own.fourcc)).map_err(|cause| self.device.error(cause))?;
+        Layout::of(&own, &format_caps::row_of(own.fourcc)).map_err(|cause| self.device.error(cause))?;
         if own.field.is_single() != field.is_single() {
             // The height was meant for another kind of buffer.
             return Ok(Err(Miss::Field));
@@ -209,26 +210,28 @@ impl Negotiation<'_> {
 
     fn caps_of(&self, structure: gst::Structure) -> gst::Caps {
         let is_alternate = structure.get::<&str>("interlace-mode") == Ok("alternate");
-        gst::Caps::builder_full().structure_with_features(structure, offers::features(is_alternate)).build()
+        gst::Caps::builder_full()
+            .structure_with_features(structure, format_caps::features(is_alternate))
+            .build()
     }
 
     /// All but the colour of a format. What the device does not know is left out.
     fn describe(&self, format: &Format, rate: Option<Rate>) -> gst::Structure {
-        let row = offers::row_of(format.fourcc);
-        let mut structure = offers::media(&row);
-        let is_alternate = offers::has_pixels(&row) && format.field == Field::Alternate;
-        let size = if is_alternate { offers::frame_size(format) } else { format.size };
+        let row = format_caps::row_of(format.fourcc);
+        let mut structure = format_caps::media(&row);
+        let is_alternate = format_caps::has_pixels(&row) && format.field == Field::Alternate;
+        let size = if is_alternate { format_caps::frame_size(format) } else { format.size };
         if size.width > 0 && size.height > 0 {
             structure.set("width", size.width as i32);
             structure.set("height", size.height as i32);
         }
-        structure.set_if_some("framerate", rate.map(offers::fraction));
+        structure.set_if_some("framerate", rate.map(format_caps::fraction));
         structure.set_if_some(
             "pixel-aspect-ratio",
             self.pixel_aspect(format).filter(|_| self.settings.force_aspect_ratio),
         );
-        if offers::has_pixels(&row) {
-            offers::state_fields(&mut structure, format.field, &self.preference.source);
+        if format_caps::has_pixels(&row) {
+            format_caps::state_fields(&mut structure, format.field, &self.preference.source);
         }
         structure
     }
@@ -237,7 +240,7 @@ impl Negotiation<'_> {
         let is_lone_field = matches!(format.field, Field::Top | Field::Bottom);
         let stated = || {
             let (width, height) = self.device.pixel_aspect().or(is_lone_field.then_some((1, 1)))?;
-            let frame = offers::frame_size(format);
+            let frame = format_caps::frame_size(format);
             // A receiver's crop area is reliable. A sensor's may be that of another mode.
             let area = self.device.crop_area().filter(|_| self.preference.source != Source::Camera);
             let (columns, lines) = area.map_or((frame.width, frame.height), |area| (area.width, area.height));
@@ -247,7 +250,7 @@ impl Negotiation<'_> {
             let delivered_lines = if is_lone_field { format.size.height } else { frame.height };
             // `Rate` is the fraction that fits caps.
             Rate::new(product([width, columns, delivered_lines])?, product([height, lines, frame.width])?)
-                .map(offers::fraction)
+                .map(format_caps::fraction)
         };
         self.settings.pixel_aspect_ratio().or_else(stated)
     }
@@ -259,9 +262,9 @@ impl Negotiation<'_> {
         timing: Timing,
         peer: &PeerCaps,
         label: &Label,
-    ) -> Result<Result<Agreement, Miss>, Error> {
+    ) -> Result<Result<NegotiatedFormat, Miss>, Error> {
         let Settled { request, format, delivered, .. } = settled;
-        let row = offers::row_of(format.fourcc);
+        let row = format_caps::row_of(format.fourcc);
         let layout = Layout::of(&format, &row).map_err(|cause| self.device.error(cause))?;
         let described = self.describe(&format, timing.stated);
         let Some(mut structure) = peer.narrow(&described) else { return Ok(Err(Miss::Adjusted)) };
@@ -318,7 +321,7 @@ impl Negotiation<'_> {
                 .filter_map(|(name, is_unmet)| is_unmet.then_some(name))
                 .collect(),
         };
-        Ok(Ok(Agreement {
+        Ok(Ok(NegotiatedFormat {
             request,
             format,
             row,

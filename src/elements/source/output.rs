@@ -4,9 +4,9 @@ use gst::prelude::*;
 use gst_video::prelude::*;
 use gst_video::{VideoBufferFlags, VideoFrameFlags, VideoInfo, VideoMeta};
 
-use super::agreement::Agreement;
 use super::allocation::Allocation;
 use super::dmabuf;
+use super::negotiated::NegotiatedFormat;
 use crate::elements::wording;
 use crate::v4l2::{Content, Field, Frame, Layout, Payload, PlaneLayout, Repacker};
 
@@ -42,8 +42,8 @@ fn tile_bytes(plane: &PlaneLayout) -> Option<usize> {
 }
 
 impl Output {
-    pub fn new(agreement: &Agreement, allocation: Allocation) -> Result<Self, String> {
-        let Agreement { format, row, layout, caps, report, .. } = agreement;
+    pub fn new(negotiated: &NegotiatedFormat, allocation: Allocation) -> Result<Self, String> {
+        let NegotiatedFormat { format, row, layout, caps, report, .. } = negotiated;
         let info = matches!(row.content, Content::Video(_)).then(|| VideoInfo::from_caps(caps)).transpose();
         let info = info.map_err(|_| format!("GStreamer cannot lay out {}", wording::summary(caps)))?;
         let (default_planes, default_size) = match (&info, row.content) {
@@ -69,7 +69,7 @@ impl Output {
             layout: layout.clone(),
             must_repack: row.is_repacked() || format.field.is_sequential() && !default_planes.is_empty(),
             is_alternate: format.field == Field::Alternate && !default_planes.is_empty(),
-            is_drm: agreement.is_drm,
+            is_drm: negotiated.is_drm,
             info,
             default_planes,
             default_size,

@@ -6,7 +6,7 @@ use gst::glib::SendValue;
 use gst::prelude::*;
 use gst_video::CAPS_FEATURE_FORMAT_INTERLACED;
 
-use super::offers;
+use crate::elements::format_caps;
 use crate::elements::label::{self, Label, Role};
 use crate::elements::{drm, strings};
 use crate::v4l2::Rate;
@@ -77,9 +77,9 @@ impl PeerCaps {
     pub fn respelled(&self, offered: &gst::Structure) -> gst::Structure {
         let mut respelled = offered.clone();
         let rates: Vec<Rate> =
-            offers::listed_rates(offered).into_iter().map(|rate| self.spelling_of(rate)).collect();
+            format_caps::listed_rates(offered).into_iter().map(|rate| self.spelling_of(rate)).collect();
         if !rates.is_empty() {
-            offers::set_rates(&mut respelled, &rates);
+            format_caps::set_rates(&mut respelled, &rates);
         }
         respelled
     }
@@ -90,7 +90,7 @@ impl PeerCaps {
             let mut allowed = gst::Structure::new_empty("rates");
             allowed.set_value(FRAMERATE, self.value(FRAMERATE)?.clone());
             allowed.fixate_field_nearest_fraction(FRAMERATE, rate.fraction());
-            offers::listed_rates(&allowed).pop()
+            format_caps::listed_rates(&allowed).pop()
         };
         let spellings = [rate.canonical(), rate].into_iter().filter_map(nearest_allowed);
         spellings.into_iter().find(|allowed| allowed.is_same_as(rate)).unwrap_or(rate.canonical())

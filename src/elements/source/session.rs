@@ -4,9 +4,9 @@ use std::sync::Mutex;
 use std::sync::atomic::{AtomicBool, Ordering};
 
 use super::offers::{self, Probing};
-use super::settings::{ControlKey, ControlSetting, Settings};
+use super::settings::Settings;
 use crate::elements::lock;
-use crate::v4l2::{Cause, Device, Error, Margins, Size};
+use crate::v4l2::{Device, Error, Margins, Size};
 
 pub struct Session {
     pub device: Device,
@@ -66,33 +66,5 @@ impl Session {
             return Ok(None);
         }
         self.device.crop(margins).map(|area| Some(Size { width: area.width, height: area.height }))
-    }
-
-    /// Returns the controls that could not be set.
-    pub fn set_controls(&self, settings: &[ControlSetting]) -> Vec<Error> {
-        if settings.is_empty() {
-            return Vec::new();
-        }
-        let controls = match self.device.controls() {
-            Ok(controls) => controls,
-            Err(error) => return vec![error],
-        };
-        let set = |(key, value): &ControlSetting| {
-            let found = controls.iter().find(|control| match key {
-                ControlKey::Id(id) => control.id == *id,
-                ControlKey::Name(name) => control.is_named(name),
-            });
-            let missing = || {
-                let name = match key {
-                    ControlKey::Id(id) => format!("{:#x}", id.0),
-                    ControlKey::Name(name) => name.clone(),
-                };
-                self.device.error(Cause::Unsupported(format!(
-                    "there is no control {name}; v4l2-ctl --list-ctrls names them"
-                )))
-            };
-            self.device.set_control(found.ok_or_else(missing)?, value)
-        };
-        settings.iter().map(set).filter_map(Result::err).collect()
     }
 }

@@ -10,6 +10,7 @@ use gst::prelude::*;
 
 use super::offers;
 use crate::elements::color_properties::{ColorProperties, live_property};
+use crate::elements::device::{ControlKey, ControlSetting, named_controls};
 use crate::elements::report::CurrentFormat;
 use crate::elements::typed;
 use crate::elements::values::{DeviceFlags, Field, HsvEnc, IoMode, Norm};
@@ -27,30 +28,6 @@ const PICTURE_CONTROLS: [(&str, &str, &str, u32); 4] = [
 
 pub fn picture_control(property: &str) -> Option<ControlId> {
     PICTURE_CONTROLS.iter().find(|control| control.0 == property).map(|control| ControlId(control.3))
-}
-
-#[derive(Clone, Debug, PartialEq, Eq)]
-pub enum ControlKey {
-    Id(ControlId),
-    Name(String),
-}
-
-pub type ControlSetting = (ControlKey, ControlValue);
-
-/// The controls in `extra-controls`, in order. A value of another type is an error.
-pub fn named_controls(structure: &gst::StructureRef) -> impl Iterator<Item = Result<ControlSetting, String>> {
-    structure.iter().map(|(name, value)| {
-        let text = value
-            .get::<&str>()
-            .ok()
-            .and_then(|text| std::ffi::CString::new(text).ok())
-            .map(ControlValue::Text);
-        let number = || Some(ControlValue::Number(value.transform::<i64>().ok()?.get().ok()?));
-        let value = text
-            .or_else(number)
-            .ok_or_else(|| format!("The control {name} takes a number, a boolean or a string"))?;
-        Ok((ControlKey::Name(name.to_string()), value))
-    })
 }
 
 #[derive(Clone, Debug)]

@@ -2,10 +2,10 @@
 
 use std::time::{Duration, Instant};
 
-use super::agreement::Agreement;
 use super::allocation::Allocation;
 use super::clock::Sequence;
 use super::dmabuf::Importer;
+use super::negotiated::NegotiatedFormat;
 use super::output::Output;
 use crate::v4l2::{
     Cause, Content, Dequeued, Device, Error, Field, Frame, FrameInfo, KeyFrames, Queue, Transport, Waker,
@@ -57,24 +57,24 @@ pub struct Stream {
 impl Stream {
     pub fn start(
         device: &Device,
-        agreement: &mut Agreement,
+        negotiated: &mut NegotiatedFormat,
         allocation: &Allocation,
         transport: Transport,
     ) -> Result<Self, Error> {
         let unsupported = |reason: &str| device.error(Cause::Unsupported(reason.to_owned()));
         let count = OWN_BUFFERS.saturating_add(allocation.held_buffers).min(Queue::MAX_BUFFERS);
         let importer = (transport == Transport::DmabufImport)
-            .then(|| Importer::new(device, agreement, allocation, count))
+            .then(|| Importer::new(device, negotiated, allocation, count))
             .transpose()?;
-        // The properties outrank downstream's wishes.
+        // The properties outrank what downstream asks for.
         if let Some(planes) = allocation
-            .wished_planes(agreement)
-            .filter(|_| importer.is_none() && agreement.request.planes.is_empty())
+            .padded_planes(negotiated)
+            .filter(|_| importer.is_none() && negotiated.request.planes.is_empty())
         {
-            agreement.ask_for_planes(device, planes)?;
+            negotiated.ask_for_planes(device, planes)?;
         }
-        let output = Output::new(agreement, allocation.clone()).map_err(|reason| unsupported(&reason))?;
-        let is_alternate = agreement.format.field == Field::Alternate;
+        let output = Output::new(negotiated, allocation.clone()).map_err(|reason| unsupported(&reason))?;
+        let is_alternate = negotiated.format.field == Field::Alternate;
         if importer.is_some() && output.must_repack() {
             return Err(unsupported(
                 "this format has to be repacked, so io-mode=dmabuf-import is impossible; use io-mode=mmap",
@@ -84,15 +84,15 @@ impl Stream {
             return Err(unsupported("io-mode=rw cannot tell alternate fields apart; use io-mode=mmap"));
         }
         let stream = Self {
-            queue: Queue::new(device, agreement.layout.clone(), transport, count)?,
+            queue: Queue::new(device, negotiated.layout.clone(), transport, count)?,
             importer,
             device: device.clone(),
             transport,
             output,
-            is_jpeg: agreement.row.is_jpeg(),
+            is_jpeg: negotiated.row.is_jpeg(),
             is_alternate,
-            key_frames: matches!(agreement.row.content, Content::Compressed(_))
-                .then(|| KeyFrames::new(agreement.format.fourcc)),
+            key_frames: matches!(negotiated.row.content, Content::Compressed(_))
+                .then(|| KeyFrames::new(negotiated.format.fourcc)),
             sequence: Sequence::default(),
             lost: 0,
             faults: None,

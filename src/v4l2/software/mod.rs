@@ -11,6 +11,7 @@ pub use bars::ColorBars;
 use buffers::Buffers;
 use memmap2::MmapMut;
 
+use super::Direction;
 use super::format::Api;
 use super::{Driver, Errno, Format, FourCc, Ioctl, Readiness, Size, Waker, sys};
 
@@ -76,7 +77,7 @@ impl<S: Sensor> SoftwareDriver<S> {
             |size: &&Size| u64::from(size.width.abs_diff(width)) + u64::from(size.height.abs_diff(height));
         request.size = *sizes.iter().min_by_key(distance).unwrap_or(&sizes[0]);
         let format = sensor.adjust(request);
-        *raw = format.to_raw(self.api);
+        *raw = format.to_raw(self.api, Direction::Capture);
         format
     }
 }
@@ -117,7 +118,7 @@ impl<S: Sensor> Driver for SoftwareDriver<S> {
                 reply.stepwise[0] = [1, entry(&self.profile.rates, reply.index)?];
                 reply.r#type = sys::FRMIVAL_TYPE_DISCRETE;
             }
-            Ioctl::GetFormat(raw) => **raw = format.to_raw(self.api),
+            Ioctl::GetFormat(raw) => **raw = format.to_raw(self.api, Direction::Capture),
             Ioctl::TryFormat(raw) => drop(self.nearest_format(sensor, raw)),
             Ioctl::SetFormat(_) if buffers.are_allocated() => return Err(Errno::BUSY),
             Ioctl::SetFormat(raw) => *format = self.nearest_format(sensor, raw),

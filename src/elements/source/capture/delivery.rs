@@ -5,62 +5,58 @@ use std::time::Duration;
 use gst::subclass::prelude::*;
 use gst_base::prelude::*;
 
-use super::{Capture, Outage, TICK};
+use super::{Capture, Outage, State, TICK};
 use crate::elements::lock;
 use crate::elements::source::CAT;
 use crate::elements::source::clock::Now;
 use crate::elements::source::imp::V4l2ColorSrc;
 use crate::elements::source::stream::{Arrival, Stream};
 use crate::elements::source::watch::Silence;
-use crate::v4l2::{Error, FrameInfo, Transport, Waker};
+use crate::v4l2::{Device, Error, FrameInfo, Transport, Waker};
 
 impl V4l2ColorSrc {
+    /// Takes a negotiated format on to a stream.
+    fn start_stream(&self, capture: &mut Capture, device: &Device) -> Result<(), Error> {
+        let State::Negotiated(negotiated) = &mut capture.state else { return Ok(()) };
+        let usual = if negotiated.is_drm { Transport::DmabufExport } else { Transport::best_for(device) };
+        let transport = lock(&self.settings).io_mode.meaning().unwrap_or(usual);
+        let stream = Stream::start(device, negotiated, &capture.allocation, transport)?;
+        lock(&self.latency).buffers = stream.capacity() as u32;
+        capture.state = State::Streaming(negotiated.clone(), Box::new(stream));
+        Ok(())
+    }
+
     pub(super) fn step(
         &self,
         capture: &mut Capture,
         waker: &Waker,
         silence: &mut Silence,
     ) -> Result<Option<gst::Buffer>, Error> {
-        let (Some(session), Some(agreement)) = (self.session(), &mut capture.agreement) else {
-            waker.sleep(if capture.has_failed { Duration::ZERO } else { TICK });
+        let session = self.session();
+        if let Some(session) = &session {
+            self.start_stream(capture, &session.device)?;
+        }
+        let (Some(session), State::Streaming(negotiated, stream)) = (session, &mut capture.state) else {
+            waker.sleep(if capture.has_failed() { Duration::ZERO } else { TICK });
             return Ok(None);
-        };
-        let stream = match &mut capture.stream {
-            Some(stream) => stream,
-            None => {
-                let usual = if agreement.is_drm {
-                    Transport::DmabufExport
-                } else {
-                    Transport::best_for(&session.device)
-                };
-                let transport = lock(&self.settings).io_mode.meaning().unwrap_or(usual);
-                let stream = capture.stream.insert(Stream::start(
-                    &session.device,
-                    agreement,
-                    &capture.allocation,
-                    transport,
-                )?);
-                lock(&self.latency).buffers = stream.capacity() as u32;
-                stream
-            }
         };
         // The frames that piled up during a pause are history.
         let base_time = self.obj().base_time();
-        if std::mem::replace(&mut capture.base_time, base_time)
+        if std::mem::replace(&mut capture.timeline.base_time, base_time)
             .is_some_and(|before| Some(before) != base_time)
         {
             stream.skip_backlog();
-            capture.is_continuous = false;
+            capture.timeline.is_continuous = false;
         }
         let (arrival, transport) = (stream.next(waker, TICK)?, stream.transport);
-        let (lost, duration) = (std::mem::take(&mut stream.lost), agreement.duration());
+        let (lost, duration) = (std::mem::take(&mut stream.lost), negotiated.duration());
         lock(&self.stats).lost += lost;
         if lost > 0 {
             self.report_gap(capture, duration);
         }
         match arrival {
             Arrival::Buffer { buffer, info, is_copied } => {
-                if let Some(Outage::Device { .. }) = capture.outage.take() {
+                if let Some(Outage::Device { .. }) = capture.recovery.outage.take() {
                     gst::element_imp_info!(
                         self,
                         gst::ResourceError::Read,
@@ -69,7 +65,7 @@ impl V4l2ColorSrc {
                 }
                 if is_copied
                     && transport == Transport::DmabufExport
-                    && !std::mem::replace(&mut capture.has_warned_of_copies, true)
+                    && !std::mem::replace(&mut capture.warned.of_copies, true)
                 {
                     gst::element_imp_warning!(
                         self,
@@ -80,7 +76,7 @@ impl V4l2ColorSrc {
                         )
                     );
                 }
-                (capture.before_outage, capture.signal.has_frames) = (None, true);
+                (capture.recovery.before_outage, capture.recovery.signal.has_frames) = (None, true);
                 return Ok(Some(self.stamp(capture, buffer, info, duration, is_copied)));
             }
             Arrival::Dropped(reason) => {
@@ -113,7 +109,7 @@ impl V4l2ColorSrc {
 
     fn report_gap(&self, capture: &mut Capture, duration: Option<Duration>) {
         use gst::format::Buffers;
-        capture.is_continuous = false;
+        capture.timeline.is_continuous = false;
         let (element, stats) = (self.obj(), *lock(&self.stats));
         let now = element.current_running_time();
         let message = gst::message::Qos::builder(true)
@@ -136,14 +132,14 @@ impl V4l2ColorSrc {
         let time = self
             .obj()
             .current_running_time()
-            .map(|now| capture.timestamps.capture_time(info.timestamp, Now::at(now)));
+            .map(|now| capture.timeline.timestamps.capture_time(info.timestamp, Now::at(now)));
         let offset = lock(&self.stats).count_delivery(is_copied);
         let fields = buffer.make_mut();
         fields.set_pts(time);
         fields.set_duration(duration.and_then(|duration| gst::ClockTime::try_from(duration).ok()));
         fields.set_offset(offset);
         fields.set_offset_end(offset + 1);
-        if !std::mem::replace(&mut capture.is_continuous, true) {
+        if !std::mem::replace(&mut capture.timeline.is_continuous, true) {
             fields.set_flags(gst::BufferFlags::DISCONT);
         }
         if let Some(time) = time {

@@ -9,51 +9,87 @@ use std::time::Duration;
 use gst::subclass::prelude::*;
 use gst_base::prelude::*;
 
-use super::agreement::Agreement;
 use super::allocation::Allocation;
 use super::clock::Timestamps;
 use super::imp::V4l2ColorSrc;
+use super::negotiated::NegotiatedFormat;
 use super::offers::Probing;
 use super::stream::Stream;
-use super::watch::{SignalWatch, Silence};
+use super::watch::Silence;
 use crate::color::InvalidField;
 use crate::elements::lock;
 use crate::v4l2::{Transport, Waker};
-use recovery::Outage;
+use recovery::{Outage, Recovery};
 
 /// How often a wait looks up, for the signal, the timeout and a device that has come back.
 const TICK: Duration = Duration::from_millis(100);
 
+#[derive(Default)]
+enum State {
+    /// The next frame needs a negotiation.
+    #[default]
+    Idle,
+    Negotiated(Box<NegotiatedFormat>),
+    Streaming(Box<NegotiatedFormat>, Box<Stream>),
+    /// An error has been posted. Only a stop leads on from here.
+    Failed,
+}
+
+/// What gives a buffer its time and its flags.
+#[derive(Default)]
+struct Timeline {
+    timestamps: Timestamps,
+    base_time: Option<gst::ClockTime>,
+    is_continuous: bool,
+}
+
+/// What has been warned of, so that it is not repeated.
+#[derive(Default)]
+struct Warned {
+    invalid_fields: Vec<InvalidField>,
+    of_copies: bool,
+}
+
 /// Only the streaming thread and `stop` lock this, so it may be held while messages are posted.
 #[derive(Default)]
 pub struct Capture {
-    agreement: Option<Agreement>,
+    state: State,
     allocation: Allocation,
-    stream: Option<Stream>,
     /// The transport of a stream that has ended, until the driver is known to be free of it.
     ended: Option<Transport>,
-    /// What to return to when a device comes back with its defaults.
-    before_outage: Option<Agreement>,
-    outage: Option<Outage>,
-    signal: SignalWatch,
-    timestamps: Timestamps,
-    base_time: Option<gst::ClockTime>,
-    junk: Vec<InvalidField>,
-    is_continuous: bool,
-    has_warned_of_copies: bool,
-    /// Whether an error has been posted.
-    has_failed: bool,
+    recovery: Recovery,
+    timeline: Timeline,
+    warned: Warned,
 }
 
 impl Capture {
-    /// Stops the stream. The next frame needs a negotiation.
+    fn negotiated(&self) -> Option<&NegotiatedFormat> {
+        match &self.state {
+            State::Negotiated(negotiated) | State::Streaming(negotiated, _) => Some(negotiated),
+            State::Idle | State::Failed => None,
+        }
+    }
+
+    fn has_failed(&self) -> bool {
+        matches!(self.state, State::Failed)
+    }
+
     fn end_stream(&mut self) {
-        self.ended = self.stream.take().map(|stream| stream.transport).or(self.ended);
-        (self.agreement, self.is_continuous, self.signal.has_frames) = (None, false, false);
+        match std::mem::take(&mut self.state) {
+            State::Streaming(_, stream) => self.ended = Some(stream.transport),
+            State::Failed => self.state = State::Failed,
+            State::Idle | State::Negotiated(_) => {}
+        }
+        (self.timeline.is_continuous, self.recovery.signal.has_frames) = (false, false);
+    }
+
+    fn fail(&mut self) {
+        self.end_stream();
+        self.state = State::Failed;
     }
 
     pub fn set_allocation(&mut self, allocation: Allocation) {
-        if let Some(stream) = &mut self.stream {
+        if let State::Streaming(_, stream) = &mut self.state {
             stream.output.allocation = allocation.clone();
         }
         self.allocation = allocation;
@@ -77,14 +113,13 @@ impl V4l2ColorSrc {
                 let settings = lock(&self.settings);
                 (settings.device.clone(), settings.timeout)
             };
-            if !capture.has_failed
+            if !capture.has_failed()
                 && let Err(reason) = silence.check(self.obj().upcast_ref(), &path, timeout)
             {
-                capture.has_failed = true;
+                capture.fail();
                 gst::element_imp_error!(self, gst::ResourceError::Read, ("{reason}"));
             }
-            if capture.has_failed {
-                capture.end_stream();
+            if capture.has_failed() {
                 // For an error the base class would do the same, and add a vaguer message to ours.
                 return Err(gst::FlowError::Eos);
             }

@@ -7,9 +7,12 @@ use gst::subclass::prelude::*;
 use gst_base::prelude::*;
 
 use super::Capture;
+use crate::elements::device::error_message;
 use crate::elements::lock;
-use crate::elements::source::imp::{V4l2ColorSrc, error_message};
+use crate::elements::source::imp::V4l2ColorSrc;
+use crate::elements::source::negotiated::NegotiatedFormat;
 use crate::elements::source::session::Session;
+use crate::elements::source::watch::SignalWatch;
 use crate::v4l2::{Cause, Error, Source, Waker};
 
 const RECONNECT_INTERVAL: Duration = Duration::from_millis(500);
@@ -23,25 +26,35 @@ pub enum Outage {
     },
 }
 
+#[derive(Default)]
+pub struct Recovery {
+    pub outage: Option<Outage>,
+    /// What to return to when a device comes back with its defaults.
+    pub before_outage: Option<NegotiatedFormat>,
+    pub signal: SignalWatch,
+}
+
 impl V4l2ColorSrc {
     /// Tells whether the signal has just come back.
     pub(super) fn check_signal(&self, capture: &mut Capture, session: &Session) -> bool {
-        // An agreement is about to be streamed, so its timings must stay.
-        capture.signal.check(self.obj().upcast_ref(), &session.device, capture.agreement.is_some())
+        // A negotiated format is about to be streamed, so its timings must stay.
+        let is_negotiated = capture.negotiated().is_some();
+        capture.recovery.signal.check(self.obj().upcast_ref(), &session.device, is_negotiated)
     }
 
     /// Starts to wait for a signal, if there is none.
     pub(super) fn awaits_signal(&self, capture: &mut Capture) -> bool {
         if let Some(session) = self.session() {
             self.check_signal(capture, &session);
-            capture.outage = capture.signal.is_lost.then_some(Outage::Signal).or(capture.outage);
+            capture.recovery.outage =
+                capture.recovery.signal.is_lost.then_some(Outage::Signal).or(capture.recovery.outage);
         }
-        capture.signal.is_lost
+        capture.recovery.signal.is_lost
     }
 
     /// Waits an error out where that makes sense, and posts it otherwise.
     pub(super) fn recover(&self, capture: &mut Capture, mut error: Error) {
-        let agreement = capture.agreement.take();
+        let negotiated = capture.negotiated().cloned();
         capture.end_stream();
         let session = self.session();
         if session.as_ref().is_some_and(|session| session.device.is_gone()) {
@@ -63,10 +76,10 @@ impl V4l2ColorSrc {
             _ => false,
         };
         if !(may_pass && lock(&self.settings).reconnect) {
-            capture.has_failed = true;
+            capture.fail();
             return self.post_error_message(error_message(&error));
         }
-        if !matches!(capture.outage, Some(Outage::Device { .. })) {
+        if !matches!(capture.recovery.outage, Some(Outage::Device { .. })) {
             let text = match error.cause {
                 Cause::NoProducer => {
                     format!("{}: nothing is writing to it yet. Waiting for a producer", error.path)
@@ -74,11 +87,11 @@ impl V4l2ColorSrc {
                 _ => format!("{error}. Waiting for the device to come back"),
             };
             gst::element_imp_warning!(self, gst::ResourceError::Read, ("{text}"));
-            capture.before_outage = agreement;
+            capture.recovery.before_outage = negotiated;
             // A mapped buffer keeps the node's number taken, and the device would come back under another.
             self.obj().src_pad().peer_query(&mut gst::query::Drain::new());
         }
-        (capture.outage, capture.ended) = (Some(Outage::Device { retried: Instant::now() }), None);
+        (capture.recovery.outage, capture.ended) = (Some(Outage::Device { retried: Instant::now() }), None);
         self.close();
     }
 
@@ -86,26 +99,27 @@ impl V4l2ColorSrc {
     pub(super) fn is_ready_to_negotiate(&self, waker: &Waker) -> bool {
         let capture = &mut *lock(&self.capture);
         let is_stale = self.is_stale.load(Ordering::SeqCst);
-        match (self.session(), capture.outage) {
-            _ if capture.has_failed => false,
+        match (self.session(), capture.recovery.outage) {
+            _ if capture.has_failed() => false,
             (None, Some(Outage::Device { retried })) if retried.elapsed() < RECONNECT_INTERVAL => false,
             (None, None) => self.open().map_err(|error| self.recover(capture, error)).is_ok(),
             (None, Some(_)) => {
-                capture.outage = Some(Outage::Device { retried: Instant::now() });
+                capture.recovery.outage = Some(Outage::Device { retried: Instant::now() });
                 self.open().is_ok()
             }
             (Some(session), outage) => {
-                if capture.signal.is_due() {
+                if capture.recovery.signal.is_due() {
                     // Receivers need a restart after a break, and the signal may be another one.
                     let needs_restart =
-                        !capture.signal.has_frames || session.device.source() != Source::Camera;
+                        !capture.recovery.signal.has_frames || session.device.source() != Source::Camera;
                     if self.check_signal(capture, &session) && needs_restart {
                         capture.end_stream();
                     }
                 }
-                let awaits_signal =
-                    outage == Some(Outage::Signal) && capture.signal.is_lost && !session.device.is_gone();
-                !waker.is_woken() && (is_stale || capture.agreement.is_none() && !awaits_signal)
+                let awaits_signal = outage == Some(Outage::Signal)
+                    && capture.recovery.signal.is_lost
+                    && !session.device.is_gone();
+                !waker.is_woken() && (is_stale || capture.negotiated().is_none() && !awaits_signal)
             }
         }
     }

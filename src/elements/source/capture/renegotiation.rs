@@ -1,4 +1,4 @@
-//! Takes the device from one agreement to the next, and announces it.
+//! Takes the device from one format to the next, and announces it.
 
 use std::sync::Arc;
 use std::sync::atomic::Ordering;
@@ -7,15 +7,16 @@ use std::time::{Duration, Instant};
 use gst::subclass::prelude::*;
 use gst_base::prelude::*;
 
-use super::{Capture, TICK};
+use super::{Capture, State, TICK};
 use crate::color::InvalidField;
+use crate::elements::format_caps;
 use crate::elements::source::CAT;
-use crate::elements::source::agreement::Agreement;
 use crate::elements::source::candidates::Preference;
 use crate::elements::source::imp::V4l2ColorSrc;
 use crate::elements::source::mismatch::Refusal;
 use crate::elements::source::negotiate::{Failure, Negotiation};
-use crate::elements::source::offers::{self, Probing};
+use crate::elements::source::negotiated::NegotiatedFormat;
+use crate::elements::source::offers::Probing;
 use crate::elements::source::session::Session;
 use crate::elements::{lock, wording};
 use crate::v4l2::{Cause, Error, Source, Transport};
@@ -30,17 +31,14 @@ impl V4l2ColorSrc {
         let capture = &mut *lock(&self.capture);
         let is_stale = self.is_stale.swap(false, Ordering::SeqCst);
         if !is_stale
-            && capture
-                .agreement
-                .as_ref()
-                .is_some_and(|agreement| downstream.can_intersect(&agreement.pad_caps()))
+            && capture.negotiated().is_some_and(|negotiated| downstream.can_intersect(&negotiated.pad_caps()))
         {
             return;
         }
         capture.end_stream();
-        match self.agree(capture, &downstream) {
+        match self.negotiate_format(capture, &downstream) {
             Ok(None) => {}
-            Ok(Some(agreement)) => self.publish(capture, agreement),
+            Ok(Some(negotiated)) => self.publish(capture, negotiated),
             Err(Failure::Device(error)) => self.recover(capture, error),
             // A pad that is shutting down answers with no caps at all.
             Err(Failure::Refused(_)) if self.is_flushing() => {}
@@ -48,7 +46,7 @@ impl V4l2ColorSrc {
                 if self.session().is_some_and(|session| session.device.is_digital_receiver())
                     && self.awaits_signal(capture) => {}
             Err(Failure::Refused(Refusal { reason, .. })) => {
-                capture.has_failed = true;
+                capture.fail();
                 let path = lock(&self.settings).device.clone();
                 gst::element_imp_error!(self, gst::CoreError::Negotiation, ("{path}: {reason}"));
             }
@@ -59,8 +57,12 @@ impl V4l2ColorSrc {
         self.obj().src_pad().pad_flags().contains(gst::PadFlags::FLUSHING)
     }
 
-    fn agree(&self, capture: &mut Capture, downstream: &gst::Caps) -> Result<Option<Agreement>, Failure> {
-        let Some(session) = self.session().filter(|_| !capture.has_failed) else { return Ok(None) };
+    fn negotiate_format(
+        &self,
+        capture: &mut Capture,
+        downstream: &gst::Caps,
+    ) -> Result<Option<NegotiatedFormat>, Failure> {
+        let Some(session) = self.session().filter(|_| !capture.has_failed()) else { return Ok(None) };
         let session = self.free_driver(capture, session)?;
         let (device, settings) = (&session.device, lock(&self.settings).clone());
         device.check_producer()?;
@@ -85,15 +87,15 @@ impl V4l2ColorSrc {
 
         let mut current = device.format().unwrap_or_default();
         let (mut rate, source) = (device.rate(), device.source());
-        if let Some(Agreement { format, rate: old_rate, .. }) =
-            capture.before_outage.as_ref().filter(|_| source == Source::Camera)
+        if let Some(NegotiatedFormat { format, rate: old_rate, .. }) =
+            capture.recovery.before_outage.as_ref().filter(|_| source == Source::Camera)
         {
             (current, rate) = (current.request(format.fourcc, format.size, format.field), *old_rate);
         }
         let preference = Preference {
             pixelformat: settings.pixelformat(),
             field: settings.field.meaning(),
-            frame_size: cropped.unwrap_or(offers::frame_size(&current)),
+            frame_size: cropped.unwrap_or(format_caps::frame_size(&current)),
             current,
             rate: rate.or(source.rate()),
             source,
@@ -101,10 +103,10 @@ impl V4l2ColorSrc {
         let announce = |caps: &gst::Caps| {
             self.obj().emit_by_name::<()>("prepare-format", &[&device.descriptor().unwrap_or(-1), caps])
         };
-        let agreement =
+        let negotiated =
             Negotiation { device, settings: &settings, preference, downstream, announce: &announce }.run();
         session.forget_caps();
-        agreement.map(Some)
+        negotiated.map(Some)
     }
 
     /// Gets the driver ready for another format after a stream has ended.
@@ -135,11 +137,11 @@ impl V4l2ColorSrc {
         Ok(session)
     }
 
-    fn publish(&self, capture: &mut Capture, agreement: Agreement) {
-        let (Agreement { format, report, .. }, caps) = (&agreement, &agreement.pad_caps());
+    fn publish(&self, capture: &mut Capture, negotiated: NegotiatedFormat) {
+        let (NegotiatedFormat { format, report, .. }, caps) = (&negotiated, &negotiated.pad_caps());
         let (element, path) = (self.obj(), lock(&self.settings).device.clone());
         gst::info!(CAT, imp = self, "capturing {format:?} as {caps}");
-        if !format.invalid.is_empty() && format.invalid != capture.junk {
+        if !format.invalid.is_empty() && format.invalid != capture.warned.invalid_fields {
             let fields: Vec<String> = format.invalid.iter().map(InvalidField::to_string).collect();
             gst::element_imp_warning!(
                 self,
@@ -149,7 +151,7 @@ impl V4l2ColorSrc {
                     fields.join(", ")
                 )
             );
-            capture.junk = format.invalid.clone();
+            capture.warned.invalid_fields = format.invalid.clone();
         }
         if report.also_adjusted.contains(&"pixelformat") {
             gst::element_imp_warning!(
@@ -161,13 +163,13 @@ impl V4l2ColorSrc {
                 )
             );
         }
-        if let Some(warning) = &agreement.rate_warning {
+        if let Some(warning) = &negotiated.rate_warning {
             gst::element_imp_warning!(self, gst::ResourceError::Settings, ("{path}: {warning}"));
         }
-        self.set_buffer_duration(agreement.duration());
+        self.set_buffer_duration(negotiated.duration());
         if element.set_caps(caps).is_err() {
             if !self.is_flushing() {
-                capture.has_failed = true;
+                capture.fail();
                 gst::element_imp_error!(
                     self,
                     gst::CoreError::Negotiation,
@@ -178,6 +180,6 @@ impl V4l2ColorSrc {
             return;
         }
         self.current_format.publish(&*element, report.structure(caps));
-        capture.agreement = Some(agreement);
+        capture.state = State::Negotiated(Box::new(negotiated));
     }
 }

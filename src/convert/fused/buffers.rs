@@ -1,0 +1,141 @@
+//! Rows of words that pass from one kernel to the next, and the chroma filters that read them.
+
+use bytemuck::Zeroable;
+
+use super::BLOCK;
+use super::matrix::AverageChain;
+use crate::convert::conversion::MAX_DIMENSION;
+use crate::convert::simd::{IntegerSimd, Words, bytes, bytes_mut};
+
+/// A word for each pair of pixels, with a block of margin on both sides. It always has room for
+/// the widest picture, so that kernels need no bounds checks.
+#[derive(Clone, Copy, Zeroable)]
+#[repr(C, align(32))]
+pub struct RowBuffer([u8; MAX_DIMENSION + 2 * BLOCK]);
+
+impl RowBuffer {
+    /// The block at pixel `x`, moved by some words.
+    #[inline(always)]
+    fn load_near<S: IntegerSimd>(&self, simd: S, x: usize, words: isize) -> S::Words {
+        simd.load_words(bytes(&self.0, (BLOCK + x).wrapping_add_signed(2 * words)))
+    }
+
+    #[inline(always)]
+    pub fn load<S: IntegerSimd>(&self, simd: S, x: usize) -> S::Words {
+        self.load_near(simd, x, 0)
+    }
+
+    #[inline(always)]
+    pub fn store(&mut self, x: usize, words: impl Words) {
+        words.store(bytes_mut(&mut self.0, BLOCK + x));
+    }
+
+    pub fn fill(&mut self, word: u16) {
+        self.0.as_chunks_mut().0.fill(word.to_le_bytes());
+    }
+
+    pub fn repeat_edges(&mut self, width: usize) {
+        self.0.copy_within(BLOCK..BLOCK + 2, BLOCK - 2);
+        self.0.copy_within(BLOCK + width - 2..BLOCK + width, BLOCK + width);
+    }
+
+    /// Brings a row of chroma to the even and odd pixels of the block at `x`.
+    #[inline(always)]
+    pub fn upsample<S: IntegerSimd>(&self, simd: S, x: usize, siting: Siting) -> [S::Words; 2] {
+        let (own, right) = (self.load(simd, x), self.load_near(simd, x, 1));
+        match siting {
+            Siting::Ignored => [own, own],
+            Siting::Left => [own, own.average(right)],
+            Siting::Middle => {
+                [own.average(self.load_near(simd, x, -1)).average(own), own.average(right).average(own)]
+            }
+        }
+    }
+}
+
+/// Where a chroma sample lies between its two pixels.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Siting {
+    Ignored,
+    Left,
+    Middle,
+}
+
+/// Three components on every pixel of a line.
+#[derive(Clone, Copy, Zeroable)]
+pub struct LineBuffer {
+    /// For each component, its even pixels and its odd ones.
+    pub components: [[RowBuffer; 2]; 3],
+    /// A byte for each pixel.
+    pub alpha: RowBuffer,
+}
+
+impl LineBuffer {
+    #[inline(always)]
+    pub fn store<W: Words>(&mut self, component: usize, x: usize, [even, odd]: [W; 2]) {
+        self.components[component][0].store(x, even);
+        self.components[component][1].store(x, odd);
+    }
+
+    /// Makes the pixel before the first equal to it.
+    pub fn repeat_edge(&mut self) {
+        for [even, odd] in &mut self.components {
+            odd.0[BLOCK - 2..BLOCK].copy_from_slice(&even.0[BLOCK..BLOCK + 2]);
+        }
+    }
+
+    /// Brings a component to the chroma samples of the block at `x`.
+    #[inline(always)]
+    pub fn downsample<S: IntegerSimd>(
+        &self,
+        simd: S,
+        component: usize,
+        x: usize,
+        siting: Siting,
+    ) -> S::Words {
+        let [even, odd] = &self.components[component];
+        let around = if siting == Siting::Left {
+            odd.load(simd, x).average(odd.load_near(simd, x, -1))
+        } else {
+            odd.load(simd, x)
+        };
+        even.load(simd, x).average(around)
+    }
+}
+
+#[derive(Clone)]
+pub struct Scratch {
+    /// Cb and Cr of the current line, and the rows that they were made from.
+    pub chroma: Box<[RowBuffer; 2]>,
+    pub chroma_rows: Option<AverageChain>,
+    /// The last few lines, and which line each is.
+    pub lines: Box<[LineBuffer]>,
+    pub held: Vec<Option<usize>>,
+    /// Luma that waits for its chroma, for packed 4:2:2.
+    pub luma: Vec<u8>,
+}
+
+impl Scratch {
+    pub fn new(width: usize, lines: usize) -> Self {
+        let mut chroma: Box<[RowBuffer; 2]> = bytemuck::zeroed_box();
+        let mut buffered: Box<[LineBuffer]> = bytemuck::zeroed_slice_box(lines);
+        // Grey has no chroma to buffer, and subsampled formats have no alpha.
+        chroma.iter_mut().for_each(|row| row.fill(0x8000));
+        buffered.iter_mut().for_each(|line| line.alpha.fill(u16::MAX));
+        Self { chroma, chroma_rows: None, lines: buffered, held: vec![None; lines], luma: vec![0; width] }
+    }
+
+    pub fn bytes(&self) -> usize {
+        size_of_val(&*self.chroma) + size_of_val(&*self.lines) + self.luma.len()
+    }
+
+    pub fn invalidate(&mut self) {
+        self.chroma_rows = None;
+        self.held.fill(None);
+    }
+
+    /// The count of lines is a power of two.
+    pub fn slot(&self, line: usize) -> usize {
+        line & (self.lines.len() - 1)
+    }
+}

@@ -1,0 +1,159 @@
+//! The layouts that have fixed-point kernels, recognised from a format's fields.
+
+use crate::color::Family;
+use crate::convert::format::{ALPHA, Coding, Field, PixelFormat};
+use crate::convert::simd::{Shuffle, TripleOrder, ZERO, shuffle};
+
+/// Two samples that repeat along a row: even and odd luma, or Cb and Cr.
+#[derive(Clone, Copy)]
+pub struct Pairs {
+    pub plane: usize,
+    /// Bytes from one pair to the next: 2 or 4.
+    pub stride: usize,
+    pub depth: Depth,
+    /// With a stride of 2, each makes the words of one sample. With 4, the first makes four words of
+    /// one sample and then four of the other.
+    pub reading: [Shuffle; 2],
+    /// Puts bytes in their places. With a stride of 2, eight of one sample and eight of the other;
+    /// with 4 (chroma of packed 4:2:2), eight of luma and four of each.
+    pub writing: Shuffle,
+    /// For chroma of packed 4:2:2: makes four bytes each of even luma, odd luma, Cb and Cr.
+    pub unpacking: Shuffle,
+}
+
+impl Pairs {
+    /// `offsets` are the first byte of each sample within a pair.
+    fn new(plane: usize, stride: usize, offsets: [u8; 2], depth: Depth) -> Self {
+        let word_byte = |index: u8, sample_start: u8| match (depth.is_byte(), index % 2) {
+            (true, 0) => ZERO,
+            (true, _) => sample_start,
+            (false, byte) => sample_start + byte,
+        };
+        let sample_at = |offset: u8| offsets.iter().position(|&own| own == offset).map(|sample| sample as u8);
+        let (reading, writing) = if stride == 2 {
+            let reading = offsets.map(|offset| shuffle(|i| word_byte(i, i / 2 * 2 + offset)));
+            (reading, shuffle(|i| sample_at(i % 2).map_or(ZERO, |sample| 8 * sample + i / 2)))
+        } else {
+            let reading = shuffle(|i| word_byte(i, i % 8 / 2 * 4 + offsets[usize::from(i / 8)]));
+            ([reading; 2], shuffle(|i| sample_at(i % 4).map_or(i / 2, |sample| 8 + 4 * sample + i / 4)))
+        };
+        let luma = 1 - offsets[0] % 2;
+        let unpacking = shuffle(|i| i % 4 * 4 + [luma, luma + 2, offsets[0], offsets[1]][usize::from(i / 4)]);
+        Self { plane, stride, depth, reading, writing, unpacking }
+    }
+}
+
+/// 8 bits in a byte, or 10 bits in a word.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub struct Depth {
+    pub bits: i32,
+    /// Unused bits below a sample in its word.
+    pub shift: i32,
+}
+
+#[derive(Clone, Copy)]
+pub enum Chroma {
+    Paired(Pairs),
+    Planar { planes: [usize; 2], depth: Depth },
+}
+
+/// How the bytes of a pixel differ from first, second, third, fourth.
+#[derive(Clone, Copy)]
+pub struct QuadOrder {
+    /// Of the three components.
+    pub is_reversed: bool,
+    pub has_fourth_first: bool,
+}
+
+/// 8-bit components, each on every pixel.
+#[derive(Clone, Copy)]
+#[expect(clippy::large_enum_variant, reason = "a plan holds two, and kernels read them in place")]
+pub enum Full {
+    /// Reading makes four bytes of each component from four pixels.
+    Quads {
+        reading: Shuffle,
+        order: QuadOrder,
+        has_alpha: bool,
+    },
+    Triples(TripleOrder),
+    Planar {
+        planes: [usize; 3],
+    },
+    /// Reading makes eight bytes of Cb and eight of Cr.
+    SemiPlanar {
+        reading: Shuffle,
+    },
+}
+
+impl Full {
+    fn quads([first, second, third]: [u8; 3], has_alpha: bool) -> Self {
+        // The four offsets are 0, 1, 2 and 3 in some order.
+        let offsets = [first, second, third, 6 - first - second - third];
+        Self::Quads {
+            reading: shuffle(|i| offsets[usize::from(i / 4)] + 4 * (i % 4)),
+            order: QuadOrder { is_reversed: first > third, has_fourth_first: second == 2 },
+            has_alpha,
+        }
+    }
+}
+
+#[derive(Clone, Copy)]
+#[expect(clippy::large_enum_variant, reason = "as for `Full`")]
+pub enum Layout {
+    Full(Full),
+    /// Chroma on every second pixel.
+    Subsampled {
+        luma: Pairs,
+        chroma: Chroma,
+    },
+    Grey(Pairs),
+}
+
+impl Depth {
+    fn of(field: Field) -> Self {
+        Self { bits: field.bits as i32, shift: if field.bits == 8 { 0 } else { field.shift as i32 % 16 } }
+    }
+
+    pub fn is_byte(self) -> bool {
+        self.bits == 8
+    }
+}
+
+impl Layout {
+    pub fn of(format: &PixelFormat) -> Option<Self> {
+        let offset = |field: Field| (field.shift / 8) as u8;
+        let luma =
+            format.fields[0].filter(|luma| matches!((luma.bits, luma.container_bytes), (8, _) | (10, 2)))?;
+        let depth = Depth::of(luma);
+        let offsets = [offset(luma), offset(luma) + luma.container_bytes as u8];
+        let luma_pairs = Pairs::new(luma.plane, 2 * luma.container_bytes, offsets, depth);
+        if format.family == Family::Grey {
+            return Some(Self::Grey(luma_pairs));
+        }
+        let (cb, cr) = (format.fields[1]?, format.fields[2]?);
+        let is_planar = cb.plane != cr.plane;
+        let offsets = [luma, cb, cr].map(offset);
+        match (format.subsampling[0], format.coding, format.fields[ALPHA]) {
+            (2, Coding::Plain, _) => {
+                let chroma = if is_planar {
+                    Chroma::Planar { planes: [cb.plane, cr.plane], depth }
+                } else {
+                    Chroma::Paired(Pairs::new(cb.plane, cb.container_bytes, [offsets[1], offsets[2]], depth))
+                };
+                Some(Self::Subsampled { luma: luma_pairs, chroma })
+            }
+            _ if format.is_subsampled() || !depth.is_byte() => None,
+            (_, Coding::Triples, _) => Some(Self::Full(Full::Triples(TripleOrder::new(offsets)))),
+            (_, Coding::Plain, _) if is_planar => {
+                Some(Self::Full(Full::Planar { planes: [luma.plane, cb.plane, cr.plane] }))
+            }
+            (_, Coding::Plain, None) if cb.plane != luma.plane && offsets == [0, 0, 1] => {
+                Some(Self::Full(Full::SemiPlanar { reading: shuffle(|i| i % 8 * 2 + i / 8) }))
+            }
+            (_, Coding::Plain, alpha) if luma.container_bytes == 4 => {
+                Some(Self::Full(Full::quads(offsets, alpha.is_some())))
+            }
+            _ => None,
+        }
+    }
+}

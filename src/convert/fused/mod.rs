@@ -1,0 +1,121 @@
+//! The back end for the commonest lists, in 16-bit fixed point.
+//!
+//! Kernels work on blocks of 32 pixels, as two vectors of 16 words for each component: the even
+//! pixels and the odd ones. That lines luma up with subsampled chroma, and makes resampling a
+//! matter of averaging vectors. A kernel is a reader, some arithmetic and a writer, inlined into one
+//! loop; channel order is data, so one loop serves all orders of a layout.
+
+mod buffers;
+mod decimate;
+mod dispatch;
+mod layout;
+mod light;
+mod loops;
+mod matrix;
+mod packed;
+mod packed_pixels;
+mod passes;
+mod planning;
+mod read;
+mod single_pass;
+mod write;
+
+use super::frame::{Band, Planes};
+use super::kernel::Kernel;
+use super::linear::LinearLightPlan;
+use super::repack::Copies;
+use super::simd::{StoreHint, Tier};
+use buffers::{Scratch, Siting};
+use layout::{Full, Layout};
+use matrix::{AverageChain, Coefficients};
+use packed::{Pack, Unpack};
+use passes::Passes;
+
+/// Pixels to a block. A row's last block overlaps the one before, so no row may be shorter.
+const BLOCK: usize = 32;
+
+/// What luma, or chroma, needs on its way from one subsampled format to another.
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Work {
+    /// Its planes are copied before the kernels run.
+    Copied,
+    /// A gain of exactly 1, with nothing to round.
+    Moved,
+    Rounded,
+    Computed,
+}
+
+/// A kernel that does all of a line at once.
+enum SinglePass {
+    Unpack(Unpack),
+    Pack(Pack),
+    Decimate,
+}
+
+pub struct Plan {
+    /// Loops for 4:4:4 write every plane themselves.
+    copies: Option<Copies>,
+    width: usize,
+    input: Layout,
+    output: Layout,
+    light: Option<LinearLightPlan>,
+    single_pass: Option<SinglePass>,
+    /// From the input, or from what `light` makes of it.
+    coefficients: [Coefficients; 3],
+    sparsity: u8,
+    depth: i32,
+    /// Whether components only change places.
+    is_shuffle: bool,
+    /// Whether the input has a plane of alpha that the output needs.
+    carries_alpha: bool,
+    luma: Work,
+    chroma: Work,
+    /// The input's chroma rows for each line, and where its samples lie.
+    to_pixels: (Vec<AverageChain>, Siting),
+    /// The input's chroma rows, or the buffered lines, for each chroma row of the output.
+    to_chroma: (Vec<AverageChain>, Siting),
+    lines_per_chroma_row: usize,
+    buffered_lines: usize,
+    store_hint: StoreHint,
+}
+
+impl Plan {
+    /// Whether it has loops of its own for so simple a conversion, which those of `repack` cannot beat.
+    pub fn is_direct(&self) -> bool {
+        match (&self.input, &self.output) {
+            (Layout::Full(Full::Planar { .. } | Full::SemiPlanar { .. }), Layout::Full(_)) => self.is_shuffle,
+
+            _ => matches!(self.single_pass, Some(SinglePass::Pack(_) | SinglePass::Unpack(_))),
+        }
+    }
+}
+
+impl Kernel for Plan {
+    type Scratch = Scratch;
+
+    fn name(&self) -> &'static str {
+        match self.single_pass {
+            Some(SinglePass::Unpack(_)) => "from packed 4:2:2",
+            Some(SinglePass::Pack(_)) => "to packed 4:2:2",
+            Some(SinglePass::Decimate) => "matrix and chroma mean",
+            None if self.light.is_some() => "linear light",
+            None if self.is_shuffle => "unit gain",
+            None => "matrix",
+        }
+    }
+
+    fn pixels_per_thread(&self) -> usize {
+        if self.light.is_some() { 150_000 } else { 1_500_000 }
+    }
+
+    fn scratch(&self) -> (Scratch, usize) {
+        let scratch = Scratch::new(self.width, self.buffered_lines);
+        let bytes = scratch.bytes();
+        (scratch, bytes)
+    }
+
+    fn run(&self, tier: Tier, input: &Planes<'_>, band: &mut Band<'_>, scratch: &mut Scratch) {
+        self.copies.iter().for_each(|copies| copies.run(tier, input, band));
+        with_integer_simd!(tier, |simd| Passes { simd, plan: self, input }.run(band, scratch));
+    }
+}

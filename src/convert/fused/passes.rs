@@ -1,0 +1,244 @@
+//! Picks the readers, writers and kernels for each line of a band.
+
+use super::buffers::{Scratch, Siting};
+use super::dispatch::{
+    with, with_byte_reader, with_byte_writer, with_chroma_reader, with_chroma_writer, with_luma_writer,
+    with_pair_reader, with_siting,
+};
+use super::layout::{Chroma, Full, Layout, Pairs};
+use super::loops::{
+    Buffering, ChromaAlone, Downsampled, LumaAlone, PixelSource, RowJob, Upsampled, Whole, WithAlpha,
+};
+use super::matrix::sparsity;
+use super::packed_pixels::PackedPixels;
+use super::read::{Blended, PairRow, PlanarRows, QuadRow, SemiPlanarRows, TripleRow};
+use super::write::{BytePairs, Packed422, PlanarPairs, Quads, SemiPlanar, Triples, WordPairs};
+use super::{BLOCK, Plan, Work};
+use crate::convert::format::ALPHA;
+use crate::convert::frame::{Band, Planes};
+use crate::convert::linear::LinearLightPlan;
+use crate::convert::simd::{InputRow, IntegerSimd, OutputRow};
+
+pub struct Passes<'a, S> {
+    pub simd: S,
+    pub plan: &'a Plan,
+    pub input: &'a Planes<'a>,
+}
+
+impl<'a, S: IntegerSimd> Passes<'a, S> {
+    pub fn job(&self, row: usize) -> RowJob<'a, S> {
+        let Plan { width, ref coefficients, depth, .. } = *self.plan;
+        RowJob { simd: self.simd, width, row, coefficients, depth }
+    }
+
+    pub fn target<'b>(&self, band: &'b mut Band<'_>, plane: usize, row: usize) -> OutputRow<'b> {
+        OutputRow { bytes: band.row(plane, row), store_hint: self.plan.store_hint }
+    }
+
+    pub fn rows<'b, const N: usize>(
+        &self,
+        band: &'b mut Band<'_>,
+        rows: [(usize, usize); N],
+    ) -> [OutputRow<'b>; N] {
+        band.rows(rows).map(|bytes| OutputRow { bytes, store_hint: self.plan.store_hint })
+    }
+
+    pub fn run(&self, band: &mut Band<'_>, scratch: &mut Scratch) {
+        let (mut row, step) =
+            (band.lines.start / self.plan.lines_per_chroma_row, self.plan.lines_per_chroma_row);
+        scratch.invalidate();
+        for line in band.lines.clone() {
+            // A chroma row is written with the last line that it covers.
+            let chroma_row = (line + 1 == (row + 1) * step || line + 1 == band.lines.end).then_some(row);
+            row += usize::from(chroma_row.is_some());
+            if let Some(single_pass) = &self.plan.single_pass {
+                self.run_single_pass(single_pass, line, chroma_row, band, scratch);
+                continue;
+            }
+            match (&self.plan.light, &self.plan.input) {
+                (Some(light), _) => {
+                    let slot = self.buffer_light(light, line, scratch);
+                    let Scratch { lines, luma, .. } = scratch;
+                    self.write_line::<{ sparsity::DIAGONAL }>(&lines[slot], line, band, luma);
+                }
+                (None, Layout::Full(full)) => self.full_line(full, line, band, scratch),
+                (None, Layout::Subsampled { luma, .. } | Layout::Grey(luma)) => {
+                    self.luma_line(luma, line, band, scratch)
+                }
+            }
+            if let (Layout::Subsampled { chroma, .. }, Some(row)) = (&self.plan.output, chroma_row) {
+                self.chroma_row(chroma, row, band, scratch);
+            }
+        }
+    }
+
+    fn buffer_chroma(&self, line: usize, scratch: &mut Scratch) {
+        let chain = self.plan.to_pixels.0[line];
+        if let Layout::Subsampled { chroma, .. } = &self.plan.input
+            && scratch.chroma_rows.replace(chain) != Some(chain)
+        {
+            let (job, buffered) = (self.job(line), &mut scratch.chroma);
+            with_chroma_reader!(self.input, chroma, |reader| match chain.len() {
+                1 => job.buffer_chroma(reader(chain.rows()[0]), buffered),
+                _ => job.buffer_chroma(Blended::new(chain, reader), buffered),
+            });
+        }
+    }
+
+    /// Returns the slot that holds the line as the output's R'G'B'.
+    fn buffer_light(&self, light: &LinearLightPlan, line: usize, scratch: &mut Scratch) -> usize {
+        let (slot, job) = (scratch.slot(line), self.job(line));
+        if scratch.held[slot].replace(line) == Some(line) {
+            return slot;
+        }
+        self.buffer_chroma(line, scratch);
+        let buffered = &mut scratch.lines[slot];
+        let is_rgb = light.input_lut.as_ref().is_some_and(|lut| lut.matrix.is_rgb);
+        match &self.plan.input {
+            Layout::Full(full) => with_byte_reader!(self.input, full, line, |reader| match is_rgb {
+                true => job.decode::<true>(light, Whole(reader), buffered),
+                false => job.decode::<false>(light, Whole(reader), buffered),
+            }),
+            Layout::Subsampled { luma, .. } | Layout::Grey(luma) => {
+                with_pair_reader!(self.input, luma, |reader| {
+                    with_siting!(reader(line), &*scratch.chroma, self.plan.to_pixels.1, |source| {
+                        job.decode::<false>(light, source, buffered)
+                    })
+                });
+            }
+        }
+        if let Some(gamut) = &light.gamut {
+            gamut.run(self.simd, buffered, self.plan.width.div_ceil(BLOCK));
+        }
+        buffered.repeat_edge();
+        slot
+    }
+
+    /// Buffers a line of a full layout, on the way to its luma.
+    fn buffer_full(&self, full: &Full, line: usize, band: Option<&mut Band<'_>>, scratch: &mut Scratch) {
+        let (slot, job) = (scratch.slot(line), self.job(line));
+        scratch.held[slot] = Some(line);
+        let buffered = &mut scratch.lines[slot];
+        with_byte_reader!(self.input, full, line, |reader| match band {
+            Some(band) => self.write_luma(Buffering(Whole(reader), buffered), line, band, &mut scratch.luma),
+            // Only 4:2:0 draws on lines besides its own, and there no luma is waiting.
+            None => job.convert_luma(
+                Buffering(Whole(reader), buffered),
+                BytePairs::in_order(OutputRow::cached(&mut scratch.luma))
+            ),
+        });
+        scratch.lines[slot].repeat_edge();
+    }
+
+    fn full_line(&self, full: &Full, line: usize, band: &mut Band<'_>, scratch: &mut Scratch) {
+        let job = self.job(line);
+        with_byte_reader!(self.input, full, line, |reader| match &self.plan.output {
+            Layout::Full(output) if self.plan.is_shuffle => {
+                with_byte_writer!(self, band, output, line, |writer| job.shuffle(reader, writer))
+            }
+            Layout::Subsampled { .. } => self.buffer_full(full, line, Some(band), scratch),
+            _ => self.write_line::<{ sparsity::DENSE }>(Whole(reader), line, band, &mut scratch.luma),
+        })
+    }
+
+    fn luma_line(&self, luma: &Pairs, line: usize, band: &mut Band<'_>, scratch: &mut Scratch) {
+        let Plan { output, coefficients, to_pixels, .. } = self.plan;
+        let (Layout::Subsampled { luma: target, .. } | Layout::Grey(target), false) =
+            (output, coefficients[0].uses_chroma())
+        else {
+            if let Layout::Subsampled { chroma: Chroma::Paired(chroma), .. } = &self.plan.input
+                && chroma.plane == luma.plane
+                && to_pixels.1 == Siting::Ignored
+            {
+                let source =
+                    PackedPixels { row: InputRow::of(self.input[0], line), order: &chroma.unpacking };
+                return self.write_line::<{ sparsity::FROM_YCBCR }>(source, line, band, &mut scratch.luma);
+            }
+            self.buffer_chroma(line, scratch);
+            if let (true, &Layout::Full(Full::Quads { order, has_alpha, .. })) =
+                (self.plan.carries_alpha, output)
+            {
+                let alpha = InputRow::of(self.input[ALPHA], line);
+                let writer = Quads { row: self.target(band, 0, line), order, has_alpha };
+                let luma = PairRow::<2, false> { row: InputRow::of(self.input[0], line), layout: luma };
+                return with_siting!(luma, &*scratch.chroma, to_pixels.1, |source| {
+                    self.job(line).convert_pixels::<{ sparsity::DENSE }>(WithAlpha(source, alpha), writer)
+                });
+            }
+            return with_pair_reader!(self.input, luma, |reader| {
+                with_siting!(reader(line), &*scratch.chroma, to_pixels.1, |source| {
+                    self.write_line::<{ sparsity::FROM_YCBCR }>(source, line, band, &mut scratch.luma)
+                })
+            });
+        };
+        let job = self.job(line);
+        match self.plan.luma {
+            Work::Copied => {}
+            work => with_pair_reader!(self.input, luma, |reader| {
+                with_luma_writer!(self, band, target, line, &mut scratch.luma, |writer| match work {
+                    Work::Moved => job.move_pairs::<false>(reader(line), writer),
+                    Work::Rounded => job.move_pairs::<true>(reader(line), writer),
+                    _ => job.convert_luma(LumaAlone(reader(line)), writer),
+                })
+            }),
+        }
+    }
+
+    /// Writes all that the output has for every pixel. `LIKELY` is the sparsity that has its own kernel.
+    fn write_line<const LIKELY: u8>(
+        &self,
+        source: impl PixelSource<S>,
+        line: usize,
+        band: &mut Band<'_>,
+        waiting_luma: &mut [u8],
+    ) {
+        let Layout::Full(full) = &self.plan.output else {
+            return self.write_luma(source, line, band, waiting_luma);
+        };
+        with_byte_writer!(self, band, full, line, |writer| match self.plan.sparsity == LIKELY {
+            true => self.job(line).convert_pixels::<LIKELY>(source, writer),
+            false => self.job(line).convert_pixels::<{ sparsity::DENSE }>(source, writer),
+        });
+    }
+
+    fn write_luma(&self, source: impl PixelSource<S>, line: usize, band: &mut Band<'_>, waiting: &mut [u8]) {
+        let job = self.job(line);
+        let (Layout::Subsampled { luma, .. } | Layout::Grey(luma)) = &self.plan.output else {
+            unreachable!("full layouts are written whole");
+        };
+        with_luma_writer!(self, band, luma, line, waiting, |writer| job.convert_luma(source, writer));
+    }
+
+    fn chroma_row(&self, output: &Chroma, row: usize, band: &mut Band<'_>, scratch: &mut Scratch) {
+        let (chain, job) = (self.plan.to_chroma.0[row], self.job(row));
+        match (&self.plan.light, &self.plan.input, self.plan.chroma) {
+            (.., Work::Copied) => {}
+            (Some(_), ..) | (_, Layout::Full(_), _) => self.chroma_from_lines(output, row, band, scratch),
+            (_, Layout::Grey(_), _) => unreachable!("the chroma of grey is left to other back ends"),
+            (_, Layout::Subsampled { chroma, .. }, work) => {
+                with_chroma_reader!(self.input, chroma, |reader| {
+                    with_chroma_writer!(self, band, output, row, &scratch.luma, |writer| match work {
+                        Work::Moved => job.move_pairs::<false>(reader(chain.rows()[0]), writer),
+                        Work::Rounded => job.move_pairs::<true>(Blended::new(chain, reader), writer),
+                        _ => job.convert_chroma(ChromaAlone(Blended::new(chain, reader)), writer),
+                    })
+                })
+            }
+        }
+    }
+
+    fn chroma_from_lines(&self, output: &Chroma, row: usize, band: &mut Band<'_>, scratch: &mut Scratch) {
+        let (chain, siting) = (self.plan.to_chroma.0[row], self.plan.to_chroma.1);
+        for line in chain.rows() {
+            match (&self.plan.light, &self.plan.input) {
+                _ if scratch.held[scratch.slot(line)] == Some(line) => {}
+                (Some(light), _) => drop(self.buffer_light(light, line, scratch)),
+                (None, Layout::Full(full)) => self.buffer_full(full, line, None, scratch),
+                (None, _) => unreachable!("subsampled chroma goes straight to its new grid"),
+            }
+        }
+        let (job, lines) = (self.job(row), chain.rows().map(|line| &scratch.lines[scratch.slot(line)]));
+        let (source, luma) = (Downsampled { lines, len: chain.len(), siting }, &scratch.luma);
+        with_chroma_writer!(self, band, output, row, luma, |writer| job.convert_chroma(source, writer));
+    }
+}

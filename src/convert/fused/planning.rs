@@ -1,0 +1,130 @@
+//! Chooses the kernels for a list of operations, or declines it.
+
+use super::buffers::Siting;
+use super::layout::Layout;
+use super::matrix::{AverageChain, Coefficients};
+use super::packed::{Pack, Unpack};
+use super::{BLOCK, Plan, SinglePass, Work, matrix};
+use crate::convert::conversion::{ChromaResampler, MAX_DIMENSION};
+use crate::convert::format::{ALPHA, PixelFormat};
+use crate::convert::linear::{LinearLightPlan, Lut};
+use crate::convert::plan::{Affine, Codes, Grid, Nonlinear, Op, Resampling};
+use crate::convert::repack::Copies;
+use crate::convert::simd::StoreHint;
+
+impl Plan {
+    pub fn compile(ops: &[Op]) -> Option<Self> {
+        // With light, `affine` is what comes after it.
+        let (first, affine, nonlinear) = match Affine::of(ops) {
+            Some(affine) => (affine.resample, affine, None),
+            None => Nonlinear::of(ops)
+                .map(|list| (list.resample, list.ending.with_input_levels(Lut::LEVELS), Some(list)))?,
+        };
+        let Affine { input, output, dithers, .. } = affine;
+        let (from, to, Codes { width, height, .. }) =
+            (Layout::of(input.format)?, Layout::of(output.format)?, output);
+        if !(BLOCK..=MAX_DIMENSION).contains(&width) || width % 2 != 0 || height > MAX_DIMENSION {
+            return None;
+        }
+        let light = match nonlinear {
+            Some(list) => Some(LinearLightPlan::new(&list)?),
+            None => None,
+        };
+        // Only one kernel reads a plane of alpha, and none writes one.
+        let alpha_plane =
+            |format: &PixelFormat| format.fields[ALPHA].map(|field| field.plane).filter(|&plane| plane > 0);
+        let carries_alpha = alpha_plane(input.format).is_some() && output.format.has_alpha();
+        if alpha_plane(output.format).is_some()
+            || carries_alpha && (light.is_some() || !input.format.is_subsampled())
+        {
+            return None;
+        }
+        let [Some(a), Some(b), Some(c)] = [0, 1, 2].map(|component| Coefficients::new(&affine, component))
+        else {
+            return None;
+        };
+        let coefficients = [a, b, c];
+        let is_unit =
+            [0, 1, 2].map(|c| light.is_none() && !dithers && matrix::is_unit(coefficients[c].factors, c));
+
+        let (to_pixels, to_chroma) = (first.of(1, 0), affine.resample.of(1, 1));
+        let lines_per_chroma_row = to_chroma.to.down.step;
+        let chains = |resampling: &Resampling, rows: usize| {
+            (0..rows).map(|row| AverageChain::new(&resampling.taps(row))).collect::<Option<Vec<_>>>()
+        };
+        let chroma_rows = chains(&to_chroma, height.div_ceil(lines_per_chroma_row))?;
+        let is_subsampled = |layout: Layout| matches!(layout, Layout::Subsampled { .. });
+        let loses_depth = output.format.depth() < input.format.depth();
+        // The kernels between subsampled formats resample down the frame, but not across it.
+        let moves_chroma =
+            light.is_none() && is_subsampled(from) && is_subsampled(to) && to_chroma.moves_across();
+        // Ties alternate, which would give flat areas a pattern.
+        let rounds_ties = loses_depth && matches!(to, Layout::Full(_)) && is_unit.contains(&true);
+        let invents_chroma = light.is_none() && matches!(from, Layout::Grey(_)) && is_subsampled(to);
+        if moves_chroma || rounds_ties || invents_chroma {
+            return None;
+        }
+
+        let work = |components, blends| {
+            if light.is_some() { Work::Computed } else { Work::least(&affine, is_unit, components, blends) }
+        };
+        let siting = |grid: Grid| if grid.across.is_cosited() { Siting::Left } else { Siting::Middle };
+        let is_own_mean = chroma_rows.iter().enumerate().all(|(row, chain)| {
+            chain.is_mean_of(row * lines_per_chroma_row..height.min((row + 1) * lines_per_chroma_row))
+        });
+        let is_to_byte_planes = matches!(to, Layout::Subsampled { luma, .. } if luma.stride == 2);
+        let single_pass = match from {
+            _ if light.is_some() => None,
+            Layout::Full(_) => (is_own_mean && is_to_byte_planes && siting(to_chroma.to) == Siting::Middle)
+                .then_some(SinglePass::Decimate),
+            _ if is_unit != [true; 3] => None,
+            _ if is_to_byte_planes => {
+                Unpack::new(input.format, output.format).filter(|_| is_own_mean).map(SinglePass::Unpack)
+            }
+            _ => Pack::new(input.format, output.format)
+                .filter(|_| chroma_rows.iter().all(|chain| chain.len() == 1 || chain.returns_to_first()))
+                .map(SinglePass::Pack),
+        };
+        let is_nearest = first.resampler == ChromaResampler::Nearest;
+        let buffers = light.is_some() || matches!(from, Layout::Full(_));
+        let has_full_layout = [from, to].iter().any(|layout| matches!(layout, Layout::Full(_)));
+        Some(Self {
+            copies: (!has_full_layout).then(|| Copies::new(&affine)),
+            width,
+            input: from,
+            output: to,
+            coefficients,
+            sparsity: matrix::sparsity_of(&coefficients),
+            depth: output.format.depth() as i32,
+            single_pass,
+            carries_alpha,
+            is_shuffle: is_unit == [true; 3],
+            luma: work(&[0], false),
+            chroma: work(&[1, 2], to_chroma.from.down != to_chroma.to.down),
+            to_pixels: (
+                chains(&to_pixels, height)?,
+                if is_nearest { Siting::Ignored } else { siting(to_pixels.from) },
+            ),
+            to_chroma: (chroma_rows, siting(to_chroma.to)),
+            lines_per_chroma_row,
+            buffered_lines: if buffers { to_chroma.rows_spanned().next_power_of_two() } else { 0 },
+            store_hint: StoreHint::for_frame(&output),
+            light,
+        })
+    }
+}
+
+impl Work {
+    /// For `components` of an affine conversion. `blends` says whether their rows are resampled.
+    fn least(affine: &Affine, is_unit: [bool; 3], components: &[usize], blends: bool) -> Self {
+        let (from, to) = (affine.input.format, affine.output.format);
+        let is_copied =
+            |&c: &usize| to.fields[c].is_some_and(|field| affine.copied_plane(field.plane).is_some());
+        match (components.iter().all(is_copied), components.iter().all(|&c| is_unit[c])) {
+            (true, _) => Self::Copied,
+            (_, true) if blends || to.depth() < from.depth() => Self::Rounded,
+            (_, true) => Self::Moved,
+            _ => Self::Computed,
+        }
+    }
+}

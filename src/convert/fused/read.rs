@@ -1,0 +1,159 @@
+//! Readers: a block of pixels from memory, as unsigned words with the code in the high bits.
+
+use super::layout::{Depth, Pairs};
+use super::matrix::AverageChain;
+use crate::convert::simd::{InputRow, IntegerSimd, Shuffle, TripleOrder, Words, deinterleave, fetch, piece};
+
+/// Bytes to their even and odd ones.
+#[inline(always)]
+pub fn split<S: IntegerSimd>(simd: S, bytes: S::Words) -> [S::Words; 2] {
+    [bytes.shl(8), bytes & simd.splat_word(-256)]
+}
+
+/// Moves a 10-bit sample to the top of its word and clears what is not part of it.
+#[inline(always)]
+fn raise<S: IntegerSimd>(simd: S, words: S::Words, depth: Depth) -> S::Words {
+    words.shl(6 - depth.shift) & simd.splat_word(-64)
+}
+
+/// Reads two vectors for the block at pixel `x`: even and odd luma, or Cb and Cr.
+pub trait ReadPair<S: IntegerSimd>: Copy {
+    fn read(&self, simd: S, x: usize) -> [S::Words; 2];
+}
+
+/// A [`Pairs`] row with `STRIDE` bytes to a pair. `DEEP` samples are words.
+#[derive(Clone, Copy)]
+pub struct PairRow<'a, const STRIDE: usize, const DEEP: bool> {
+    pub row: InputRow<'a>,
+    pub layout: &'a Pairs,
+}
+
+impl<S: IntegerSimd> ReadPair<S> for PairRow<'_, 2, false> {
+    #[inline(always)]
+    fn read(&self, simd: S, x: usize) -> [S::Words; 2] {
+        let block = simd.load_words(fetch(simd, self.row, x));
+        let [first, second] = &self.layout.reading;
+        [block.shuffle(simd.load_words(first)), block.shuffle(simd.load_words(second))]
+    }
+}
+
+impl<S: IntegerSimd, const DEEP: bool> ReadPair<S> for PairRow<'_, 4, DEEP> {
+    #[inline(always)]
+    fn read(&self, simd: S, x: usize) -> [S::Words; 2] {
+        let block: &[u8; 64] = fetch(simd, self.row, 2 * x);
+
+        let words = deinterleave(simd, block, &self.layout.reading[0]);
+        each!([0 1], |c| if DEEP { raise(simd, words[c], self.layout.depth) } else { words[c] })
+    }
+}
+
+/// Rows of Cb and of Cr.
+#[derive(Clone, Copy)]
+pub struct PlanarRows<'a, const DEEP: bool> {
+    pub rows: [InputRow<'a>; 2],
+    pub depth: Depth,
+}
+
+impl<S: IntegerSimd, const DEEP: bool> ReadPair<S> for PlanarRows<'_, DEEP> {
+    #[inline(always)]
+    fn read(&self, simd: S, x: usize) -> [S::Words; 2] {
+        each!([0 1], |c| match DEEP {
+            true => raise(simd, simd.load_words(fetch(simd, self.rows[c], x)), self.depth),
+            false => simd.load_widened(fetch(simd, self.rows[c], x / 2)).shl(8),
+        })
+    }
+}
+
+/// The rows of an [`AverageChain`], averaged.
+#[derive(Clone, Copy)]
+pub struct Blended<R> {
+    rows: [R; AverageChain::MAX],
+    chain: AverageChain,
+}
+
+impl<R> Blended<R> {
+    #[inline(always)]
+    pub fn new(chain: AverageChain, reader: impl Fn(usize) -> R) -> Self {
+        let rows = chain.rows();
+        Self { rows: each!([0 1 2 3], |link| reader(rows[link])), chain }
+    }
+}
+
+impl<S: IntegerSimd, R: ReadPair<S>> ReadPair<S> for Blended<R> {
+    #[inline(always)]
+    fn read(&self, simd: S, x: usize) -> [S::Words; 2] {
+        let mut sum = self.rows[0].read(simd, x);
+        if self.chain.returns_to_first() {
+            let [cb, cr] = self.rows[1].read(simd, x);
+            return [sum[0].average(cb).average(sum[0]), sum[1].average(cr).average(sum[1])];
+        }
+        for link in 1..AverageChain::MAX {
+            if link >= self.chain.len() {
+                break;
+            }
+            let [cb, cr] = self.rows[link].read(simd, x);
+            sum = [sum[0].average(cb), sum[1].average(cr)];
+        }
+        sum
+    }
+}
+
+/// Reads a block as bytes: one vector for each component, and one for alpha.
+pub trait ReadBytes<S: IntegerSimd>: Copy {
+    fn read(&self, simd: S, x: usize) -> [S::Words; 4];
+}
+
+#[derive(Clone, Copy)]
+pub struct QuadRow<'a> {
+    pub row: InputRow<'a>,
+    pub order: &'a Shuffle,
+    pub has_alpha: bool,
+}
+
+impl<S: IntegerSimd> ReadBytes<S> for QuadRow<'_> {
+    #[inline(always)]
+    fn read(&self, simd: S, x: usize) -> [S::Words; 4] {
+        let (block, order): (&[u8; 128], _) = (fetch(simd, self.row, 4 * x), simd.load_words(self.order));
+        let [a, b] = piece(simd, block, 0).shuffle(order).zip::<4>(piece(simd, block, 1).shuffle(order));
+        let [c, d] = piece(simd, block, 2).shuffle(order).zip::<4>(piece(simd, block, 3).shuffle(order));
+        let ([first, second], [third, alpha]) = (a.zip::<8>(c), b.zip::<8>(d));
+        [first, second, third, alpha | simd.splat_word(if self.has_alpha { 0 } else { -1 })]
+    }
+}
+
+#[derive(Clone, Copy)]
+pub struct TripleRow<'a> {
+    pub row: InputRow<'a>,
+    pub order: &'a TripleOrder,
+}
+
+impl<S: IntegerSimd> ReadBytes<S> for TripleRow<'_> {
+    #[inline(always)]
+    fn read(&self, simd: S, x: usize) -> [S::Words; 4] {
+        let [first, second, third] = self.order.separate(simd, fetch(simd, self.row, 3 * x));
+        [first, second, third, simd.splat_word(-1)]
+    }
+}
+
+/// A plane of luma, and one of Cb and Cr in turn.
+#[derive(Clone, Copy)]
+pub struct SemiPlanarRows<'a> {
+    pub rows: [InputRow<'a>; 2],
+    pub order: &'a Shuffle,
+}
+
+impl<S: IntegerSimd> ReadBytes<S> for SemiPlanarRows<'_> {
+    #[inline(always)]
+    fn read(&self, simd: S, x: usize) -> [S::Words; 4] {
+        let [cb, cr] = deinterleave(simd, fetch(simd, self.rows[1], 2 * x), self.order);
+        [simd.load_words(fetch(simd, self.rows[0], x)), cb, cr, simd.splat_word(-1)]
+    }
+}
+
+impl<S: IntegerSimd> ReadBytes<S> for [InputRow<'_>; 3] {
+    #[inline(always)]
+    fn read(&self, simd: S, x: usize) -> [S::Words; 4] {
+        let [first, second, third] = each!([0 1 2], |c| simd.load_words(fetch(simd, self[c], x)));
+        [first, second, third, simd.splat_word(-1)]
+    }
+}

@@ -1,0 +1,17 @@
+//! What a back end compiles a list of operations to.
+
+use super::frame::{Band, Planes};
+use super::simd::Tier;
+
+pub trait Kernel: Send + Sync + 'static {
+    /// What one thread works in.
+    type Scratch: Clone + Send;
+
+    /// Which of its back end's loops it runs.
+    fn name(&self) -> &'static str;
+    /// Waking a thread takes about 0.1 ms, so each should get some 0.3 ms of work or more.
+    fn pixels_per_thread(&self) -> usize;
+    /// With its size in bytes.
+    fn scratch(&self) -> (Self::Scratch, usize);
+    fn run(&self, tier: Tier, input: &Planes<'_>, band: &mut Band<'_>, scratch: &mut Self::Scratch);
+}

@@ -1,0 +1,175 @@
+//! Turns operations on one pixel at a time into steps, and chooses how each curve is computed.
+
+use super::curve::{Body, CurveKernel, Shape};
+use super::fit::Spline;
+use super::gamut::GamutMatrix;
+use super::power::{Power, Precision, ToeKernel};
+use super::steps::{Measure, Step};
+use crate::color::{Curve, Encoding, HLG_LUMINANCE_FLOOR, HLG_SYSTEM_GAMMA, Matrix3, ToneCurve, Transfer};
+use crate::convert::format::ALPHA;
+use crate::convert::plan::{Nonlinear, Op};
+
+/// Where splines start: every curve is black to 16 bits here.
+const SPLINE_FLOOR: f32 = 1.0 / (1u64 << 48) as f32;
+/// Stands for no upper limit under xvYCC.
+const EXTENDED_CEILING: f32 = 1e6;
+
+impl Step {
+    /// `None` if a list has other operations between its matrices.
+    pub fn compile(list: &Nonlinear<'_>) -> Option<Vec<Self>> {
+        let (ops, is_shallow) = (list.pixel_ops, list.ending.output.format.depth() <= 8);
+        let opaque = list.input.levels(ALPHA).span as f32;
+        let is_coarse = is_shallow && !ops.contains(&Op::ToConstantLuminance);
+        let precision = if is_coarse { Precision::Coarse } else { Precision::Fine };
+        let mut steps = Vec::new();
+        for op in ops {
+            match *op {
+                Op::Unpremultiply => steps.push(Self::Unpremultiply { opaque }),
+                Op::FromConstantLuminance => {
+                    steps.push(Self::AddChroma);
+                    steps.extend(in_bt2020_light(luminance_for_green().inverse()));
+                }
+                Op::Linearize { curve, is_extended } => {
+                    steps.push(Self::Curve(decoder(curve, is_extended, ops, is_shallow)))
+                }
+                Op::Ootf(weights) => steps.push(ootf(weights, HLG_SYSTEM_GAMMA)),
+                Op::Gamut { matrix, scale } => steps.push(gamut(matrix.unwrap_or(Matrix3::IDENTITY), scale)),
+                Op::ToneMap(tone) => steps.push(tone_map(tone)),
+                Op::InverseOotf(weights) => {
+                    steps.extend([Self::Curve(clip()), ootf(weights, 1.0 / HLG_SYSTEM_GAMMA)])
+                }
+                Op::Delinearize { curve, is_extended } => {
+                    steps.push(Self::Curve(encoder(curve, is_extended, precision)))
+                }
+                Op::ToConstantLuminance => {
+                    steps.extend(in_bt2020_light(luminance_for_green()));
+                    steps.push(Self::SubtractLuma);
+                }
+                Op::Premultiply { clips } => {
+                    steps.extend(clips.then(|| Self::Curve(clip())));
+                    steps.push(Self::Premultiply { opaque });
+                }
+                _ => return None,
+            }
+        }
+        Some(steps)
+    }
+}
+
+/// Linear R, G, B to R, Y, B.
+fn luminance_for_green() -> Matrix3 {
+    let mut matrix = Matrix3::IDENTITY;
+    matrix.0[1] = Encoding::Bt2020.matrix().0[0];
+    matrix
+}
+
+fn in_bt2020_light(matrix: Matrix3) -> [Step; 3] {
+    let curve = Transfer::Bt709.curve();
+    let exact = |mut kernel: CurveKernel, body: &dyn Fn(f64) -> f64| {
+        // Another conversion may follow and magnify any error, so these are as exact as can be.
+        kernel.domain = 0.0..=1.0;
+        kernel.body = Body::Spline(Spline::new(kernel.toe.map_or(SPLINE_FLOOR, |toe| toe.end)..=1.0, body));
+        Step::Curve(kernel)
+    };
+    [
+        exact(power_decoder(curve, false), &|x| curve.decode_body(x)),
+        gamut(matrix, 1.0),
+        exact(encoder(curve, false, Precision::Fine), &|x| curve.encode_body(x)),
+    ]
+}
+
+fn gamut(matrix: Matrix3, scale: f64) -> Step {
+    Step::Gamut { scale: scale as f32, matrix: GamutMatrix::new(matrix, scale) }
+}
+
+fn clip() -> CurveKernel {
+    CurveKernel { domain: 0.0..=1.0, mirrored: false, toe: None, body: Body::Identity }
+}
+
+fn spline(curve: impl Fn(f64) -> f64, toe: Option<ToeKernel>) -> CurveKernel {
+    let domain = SPLINE_FLOOR..=1.0;
+    CurveKernel { body: Body::Spline(Spline::new(domain.clone(), curve)), domain, mirrored: false, toe }
+}
+
+fn linear_toe(end: f64, slope: f64) -> ToeKernel {
+    ToeKernel { end: end as f32, linear: slope as f32, quadratic: 0.0 }
+}
+
+fn power_kernel(exponent: f64, extended: bool, toe: Option<ToeKernel>, body: Body) -> CurveKernel {
+    let ceiling = if extended { EXTENDED_CEILING } else { 1.0 };
+    let body = if exponent == 1.0 { Body::Identity } else { body };
+    // A toe takes black as it is. A floor there would show under a steep curve, at 16 bits.
+    let floor = if toe.is_some() { 0.0 } else { Power::floor(exponent) };
+    CurveKernel { domain: floor..=ceiling, mirrored: extended, toe, body }
+}
+
+fn power_decoder(curve: Curve, extended: bool) -> CurveKernel {
+    let Curve::Power { exponent, offset, toe } = curve else { unreachable!("called for power curves only") };
+    let toe = toe.map(|toe| linear_toe(toe.signal_end, 1.0 / toe.slope));
+    let body =
+        Body::Power(Power::new(Precision::Fine, offset, exponent, (1.0 + offset).powf(-exponent), 0.0));
+    power_kernel(exponent, extended, toe, body)
+}
+
+/// How exact an EOTF must be depends on what `ops` do with its light.
+fn decoder(curve: Curve, extended: bool, ops: &[Op], is_shallow: bool) -> CurveKernel {
+    let scale: f64 =
+        ops.iter().map(|op| if let Op::Gamut { scale, .. } = op { *scale } else { 1.0 }).product();
+    let body = |signal: f64| curve.decode_body(signal);
+    let toe = match curve {
+        Curve::Power { toe: Some(toe), .. } if !extended => linear_toe(toe.signal_end, 1.0 / toe.slope),
+        Curve::Power { .. } => return power_decoder(curve, extended),
+        Curve::Hlg => ToeKernel { end: Curve::HLG_KNEE as f32, linear: 0.0, quadratic: 1.0 / 3.0 },
+        Curve::Log { .. } => linear_toe(Curve::LOG_BLACK, 0.0),
+        Curve::Pq => return pq_decoder(ops, scale),
+    };
+    // The gamut matrix can subtract bright components to give a dark one, where the output's curve
+    // is steepest. So what counts is the absolute error, in the output's light.
+    let has_bounded_slope =
+        ops.iter().any(|op| matches!(op, Op::Delinearize { curve: Curve::Power { toe: Some(_), .. }, .. }));
+    let tolerance = if is_shallow && has_bounded_slope { 3e-5 } else { 2e-6 } / scale.max(1.0);
+    match Body::polynomial(Shape::Direct, f64::from(toe.end)..=1.0, body, |_| tolerance) {
+        Some(body) => CurveKernel { toe: Some(toe), body, ..clip() },
+        None => spline(body, Some(toe)),
+    }
+}
+
+fn pq_decoder(ops: &[Op], scale: f64) -> CurveKernel {
+    let body = |signal: f64| Curve::Pq.decode(signal);
+    // Tone mapping scales a bright pixel's error down with it, so a relative bound is enough. Near
+    // black, the bound is a tenth of a 10-bit code under BT.1886.
+    let tolerance = |light: f64| {
+        let light = light * scale;
+        (1e-5 * light + (2.4e-4 * light.powf(1.4 / 2.4)).min(4e-6) + 1e-9) / scale
+    };
+    let is_to_sdr = ops.windows(2).any(|pair| matches!(pair, [Op::ToneMap(_), Op::Delinearize { .. }]));
+    let polynomial = is_to_sdr.then(|| Body::polynomial(Shape::Steep, 1e-4..=1.0, body, tolerance)).flatten();
+    polynomial.map_or_else(|| spline(body, None), |body| CurveKernel { body, ..clip() })
+}
+
+fn encoder(curve: Curve, extended: bool, precision: Precision) -> CurveKernel {
+    let body = |light: f64| curve.encode_body(light);
+    match curve {
+        Curve::Power { exponent, offset, toe } => {
+            let toe = toe.map(|toe| linear_toe(toe.light_end, toe.slope));
+            let body = Body::Power(Power::new(precision, 0.0, 1.0 / exponent, 1.0 + offset, -offset));
+            power_kernel(1.0 / exponent, extended, toe, body)
+        }
+        Curve::Log { decades } => spline(body, Some(linear_toe(10f64.powf(-decades), 0.0))),
+        Curve::Pq | Curve::Hlg => spline(body, None),
+    }
+}
+
+fn ootf(weights: [f64; 3], exponent: f64) -> Step {
+    let body = Body::Power(Power::new(Precision::Fine, 0.0, exponent, 1.0, 0.0));
+    let curve = CurveKernel { domain: HLG_LUMINANCE_FLOOR as f32..=EXTENDED_CEILING, body, ..clip() };
+    Step::Gain { measure: Measure::Luminance(weights.map(|weight| weight as f32)), curve }
+}
+
+fn tone_map(tone: ToneCurve) -> Step {
+    let domain = tone.knee as f32..=tone.source_peak as f32;
+    let roll_off = |light: f64| tone.roll_off(light);
+    let body = Body::polynomial(Shape::Root, tone.knee..=tone.source_peak, roll_off, |light| 1e-4 * light)
+        .unwrap_or_else(|| Body::Spline(Spline::new(domain.clone(), roll_off)));
+    Step::Gain { measure: Measure::Largest, curve: CurveKernel { domain, body, ..clip() } }
+}

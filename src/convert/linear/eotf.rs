@@ -1,0 +1,136 @@
+//! From samples to light in floats, where the input LUT is too coarse.
+//!
+//! A wide gamut's bright components can cancel to a dark one, so their errors count a dozen times over
+//! under sRGB's toe. And the HDR curves span more decades than 16 bits hold.
+
+use std::array::from_fn;
+
+use super::chunk::{Chunk, Line};
+use super::fit;
+use super::input_lut::DecodeTerms;
+use super::power::{Power, Precision, ToeKernel, horner};
+use crate::color::{Curve, HLG_LUMINANCE_FLOOR, HLG_SYSTEM_GAMMA, LightPath};
+use crate::convert::plan::Codes;
+use crate::convert::simd::{Floats, IntegerSimd, Portable, Simd, WORD_BIAS};
+
+const PQ_TERMS: usize = 11;
+const TOED_TERMS: usize = 7;
+/// This is taken off the polynomial's variable, which keeps its terms small.
+const CENTRE: f32 = 0.5;
+
+/// HLG's gain: a power of the luminance.
+#[derive(Clone, Copy)]
+pub struct Ootf {
+    weights: [f32; 3],
+    power: Power,
+}
+
+#[derive(Clone, Copy)]
+pub struct Eotf {
+    /// The float that each component's zero becomes, and the [`DecodeTerms`] for words.
+    zeros: [f32; 3],
+    terms: [f32; 5],
+    is_rgb: bool,
+    toe: Option<ToeKernel>,
+    coefficients: [f32; PQ_TERMS],
+    pub ootf: Option<Ootf>,
+}
+
+impl Eotf {
+    /// `white` is what the output's white is to come out as. `None` for a curve that has no toe and is not PQ.
+    pub fn new(input: &Codes, terms: DecodeTerms, path: &LightPath, white: f64) -> Option<Self> {
+        let (curve, scale) = (path.decode, path.scale * white);
+        let with_toe = |end: f64, linear: f64, quadratic: f64| {
+            let target = |signal: f64| (curve.decode_body(signal) * scale, 1.0);
+            let (fit, _) = fit::polynomials(end..=1.0, CENTRE.into(), target).nth(TOED_TERMS - 1)?;
+            let [linear, quadratic] = [linear, quadratic].map(|factor| (factor * scale) as f32);
+            Some((Some(ToeKernel { end: end as f32, linear, quadratic }), fit))
+        };
+        let (toe, fit) = match curve {
+            Curve::Power { toe: Some(toe), .. } => with_toe(toe.signal_end, 1.0 / toe.slope, 0.0)?,
+            Curve::Hlg => with_toe(Curve::HLG_KNEE, 0.0, 1.0 / 3.0)?,
+            Curve::Pq => {
+                let target = |root_signal: f64| {
+                    let signal = root_signal * root_signal;
+                    let light = curve.decode(signal) * path.scale;
+                    // Relative, since components cancel at any level. What is left is below any code.
+                    let tolerance = 2e-5 * light + 3e-8;
+                    let root = ((light * white).sqrt() / signal).sqrt();
+                    (root, root * tolerance / light / 4.0)
+                };
+                (None, fit::polynomials(0.02..=1.0, CENTRE.into(), target).nth(PQ_TERMS - 1)?.0)
+            }
+            _ => return None,
+        };
+
+        let exponent = HLG_SYSTEM_GAMMA - 1.0;
+        Some(Self {
+            zeros: from_fn(|component| WORD_BIAS + input.word_levels(component).zero as f32),
+            terms: terms.weights.map(|weight| (weight / input.code_size(0)) as f32),
+            is_rgb: terms.is_rgb,
+            toe,
+            coefficients: from_fn(|power| fit[power] as f32),
+            ootf: path.ootf.map(|weights| Ootf {
+                weights: weights.map(|weight| (weight / scale) as f32),
+                power: Power::new(Precision::Coarse, 0.0, exponent, 1.0, 0.0),
+            }),
+        })
+    }
+
+    /// Fills a chunk with its light, before any OOTF.
+    pub fn read<S: IntegerSimd>(&self, simd: S, chunk: &mut Chunk<'_, S, impl Line<S>>) {
+        chunk.read(inlined!(|words| self.signals(simd, words)));
+        match self.toe {
+            Some(toe) => {
+                chunk.change(inlined!(move |rgb, _| each!([0 1 2], |c| self.with_toe(simd, toe, rgb[c]))))
+            }
+            None => chunk.change(inlined!(|rgb, _| each!([0 1 2], |c| self.pq(simd, rgb[c])))),
+        }
+    }
+
+    /// The light of one signal, for the error bound.
+    pub fn at(&self, signal: f32) -> f32 {
+        self.toe.map_or_else(|| self.pq(Portable, signal), |toe| self.with_toe(Portable, toe, signal))
+    }
+
+    /// R'G'B', not yet clamped, from biased words.
+    #[inline(always)]
+    fn signals<S: Simd>(&self, simd: S, words: [S::Floats; 3]) -> [S::Floats; 3] {
+        let [first, second, third] =
+            each!([0 1 2], |component| words[component] - simd.splat(self.zeros[component]));
+        let [scale, red, green_cb, green_cr, blue] = self.terms;
+        let luma = first * simd.splat(scale);
+        if self.is_rgb {
+            return [luma, second * simd.splat(scale), third * simd.splat(scale)];
+        }
+        let green = second.mul_add(simd.splat(green_cb), third.mul_add(simd.splat(green_cr), luma));
+        [third.mul_add(simd.splat(red), luma), green, second.mul_add(simd.splat(blue), luma)]
+    }
+
+    /// PQ, as (x P(x^(1/2))^2)^2.
+    #[inline(always)]
+    fn pq<S: Simd>(&self, simd: S, signal: S::Floats) -> S::Floats {
+        let x = signal.max(simd.splat(0.0)).min(simd.splat(1.0));
+        let body = horner(simd, &self.coefficients, PQ_TERMS, x.sqrt() - simd.splat(CENTRE));
+        let root = body * body * x;
+        root * root
+    }
+
+    #[inline(always)]
+    fn with_toe<S: Simd>(&self, simd: S, toe: ToeKernel, signal: S::Floats) -> S::Floats {
+        let x = signal.max(simd.splat(0.0)).min(simd.splat(1.0));
+        toe.or(simd, x, horner(simd, &self.coefficients, TOED_TERMS, x - simd.splat(CENTRE)))
+    }
+}
+
+impl Ootf {
+    /// Of [`Self::gain`], relative to its value.
+    pub const ERROR: f64 = 2e-4;
+
+    #[inline(always)]
+    pub fn gain<S: Simd>(&self, simd: S, [r, g, b]: [S::Floats; 3]) -> S::Floats {
+        let [kr, kg, kb] = self.weights;
+        let luminance = b.mul_add(simd.splat(kb), g.mul_add(simd.splat(kg), r * simd.splat(kr)));
+        self.power.at(simd, Precision::Coarse, luminance.max(simd.splat(HLG_LUMINANCE_FLOOR as f32)))
+    }
+}

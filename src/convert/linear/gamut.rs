@@ -1,0 +1,145 @@
+//! The part of the fast path that needs floats: the gamut matrix and the tone curve. The output LUT then
+//! encodes the light. It has a segment for each octave, which suits curves that are steep at black.
+
+use std::array::from_fn;
+
+use super::chunk::{Chunk, Line};
+use super::eotf::Eotf;
+use super::lut::Lut;
+use crate::color::Matrix3;
+use crate::convert::simd::{Floats, IntegerSimd, WORD_BIAS};
+
+pub const TONE_TERMS: usize = 6;
+
+/// What a word of light is scaled by, so that white can fill the output LUT. Its product with the
+/// word's bias is exact.
+pub const LIGHT_SCALE: f32 = 1.0 + 1.0 / 64.0;
+
+/// The light of the output LUT's last word.
+const LUT_WHITE: f64 = 65_527.0;
+/// White is made one word more, so that it lands on the last although words are truncated.
+pub const WHITE: f64 = LUT_WHITE + 8.0;
+
+/// Where light lies in the output LUT's input, from 0 to 1.
+pub fn octave_position(light: f64) -> f64 {
+    let value = light * WHITE + 1.0;
+    let octave = value.max(1.0).log2().floor();
+    ((octave + value / octave.exp2() - 1.0) / 16.0 * 65536.0 / 65535.0).clamp(0.0, 1.0)
+}
+
+/// The reverse.
+pub fn light_at(position: f64) -> f64 {
+    let octaves = position * 65535.0 / 65536.0 * 16.0;
+    ((1.0 + octaves.fract()) * octaves.floor().exp2() - 1.0) / LUT_WHITE
+}
+
+/// The input LUT's value for white, when it gives light.
+pub fn stored_white() -> f64 {
+    WHITE / (Lut::SPAN * f64::from(LIGHT_SCALE))
+}
+
+/// The output LUT takes light plus 1, from 1 to 65536.
+#[derive(Clone, Copy)]
+pub struct GamutStage {
+    pub stored: Stored,
+    pub matrix: GamutMatrix,
+    pub tone: Option<Tone>,
+    pub output_lut: Lut,
+}
+
+/// A matrix whose rows have equal sums, without its diagonal: each row's next two weights. Working on
+/// the differences between components keeps grey exactly grey.
+#[derive(Clone, Copy)]
+pub struct GamutMatrix(pub [[f32; 2]; 3]);
+
+impl GamutMatrix {
+    pub fn new(matrix: Matrix3, scale: f64) -> Self {
+        let matrix = matrix.without_residue();
+        Self(from_fn(|row| [1, 2].map(|later| (matrix.0[row][(row + later) % 3] * scale) as f32)))
+    }
+}
+
+/// What a line holds before this stage.
+#[derive(Clone, Copy)]
+#[expect(clippy::large_enum_variant, reason = "a plan holds one, and kernels read it in place")]
+pub enum Stored {
+    Light,
+    /// The square root of light, which keeps deep shadows in 16 bits. Its square is scaled.
+    Root {
+        scale: f32,
+    },
+    /// The input's own samples.
+    Samples(Eotf),
+}
+
+/// Tone-mapped light as a polynomial in one over the root of light, between the knee and the peak.
+#[derive(Clone, Copy)]
+pub struct Tone {
+    /// Of the polynomial, relative to its value.
+    pub error: f64,
+    pub knee: f32,
+    pub inverse_root_of_peak: f32,
+    pub coefficients: [f32; TONE_TERMS],
+}
+
+impl GamutStage {
+    pub fn run<S: IntegerSimd>(&self, simd: S, line: &mut impl Line<S>, blocks: usize) {
+        Chunk::each(simd, line, blocks, |chunk| {
+            self.read_mixed(simd, chunk);
+            if let Some(tone) = &self.tone {
+                chunk.measure(inlined!(|[r, g, b]| tone.gain(simd, r.max(g).max(b))));
+                chunk.write(&self.output_lut, inlined!(|light, gain| light.mul_add(gain, simd.splat(1.0))));
+            } else {
+                chunk.write(&self.output_lut, inlined!(|light, _| light + simd.splat(1.0)));
+            }
+        });
+    }
+
+    fn read_mixed<S: IntegerSimd>(&self, simd: S, chunk: &mut Chunk<'_, S, impl Line<S>>) {
+        const BIAS: f32 = WORD_BIAS + Lut::ZERO as f32;
+        match self.stored {
+            Stored::Light => chunk.read(inlined!(|words| {
+                let (scale, offset) = (simd.splat(LIGHT_SCALE), simd.splat(-BIAS * LIGHT_SCALE));
+                self.mixed(simd, each!([0 1 2], |c| words[c].mul_add(scale, offset)))
+            })),
+            Stored::Root { scale } => chunk.read(inlined!(move |words| {
+                let roots = each!([0 1 2], |c| words[c] - simd.splat(BIAS));
+                self.mixed(simd, each!([0 1 2], |c| roots[c] * roots[c] * simd.splat(scale)))
+            })),
+            Stored::Samples(ref eotf) => {
+                eotf.read(simd, chunk);
+                if let Some(ootf) = &eotf.ootf {
+                    chunk.measure(inlined!(|rgb| ootf.gain(simd, rgb)));
+                    chunk.change(inlined!(|rgb, gain| self.mixed(simd, each!([0 1 2], |c| rgb[c] * gain))));
+                } else {
+                    chunk.change(inlined!(|rgb, _| self.mixed(simd, rgb)));
+                }
+            }
+        }
+    }
+
+    #[inline(always)]
+    fn mixed<S: IntegerSimd>(&self, simd: S, [r, g, b]: [S::Floats; 3]) -> [S::Floats; 3] {
+        let [[rg, rb], [gb, gr], [br, bg]] = self.matrix.0;
+        let (g_r, b_g, r_b) = (g - r, b - g, r - b);
+        [
+            g_r.mul_add(simd.splat(rg), r_b.mul_add(simd.splat(-rb), r)),
+            b_g.mul_add(simd.splat(gb), g_r.mul_add(simd.splat(-gr), g)),
+            r_b.mul_add(simd.splat(br), b_g.mul_add(simd.splat(-bg), b)),
+        ]
+    }
+}
+
+impl Tone {
+    #[inline(always)]
+    fn gain<S: IntegerSimd>(&self, simd: S, largest: S::Floats) -> S::Floats {
+        let inverse = simd.inverse_root(largest.max(simd.splat(self.knee)));
+        let x = inverse.max(simd.splat(self.inverse_root_of_peak));
+        // In pairs of terms: the wait for each product, not their number, is what takes the time.
+        let [a, b, c, d, e, f] = self.coefficients;
+        let (low, middle) =
+            (x.mul_add(simd.splat(b), simd.splat(a)), x.mul_add(simd.splat(d), simd.splat(c)));
+        let (high, square) = (x.mul_add(simd.splat(f), simd.splat(e)), x * x);
+        high.mul_add(square, middle).mul_add(square, low) * (inverse * inverse)
+    }
+}

@@ -1,0 +1,88 @@
+//! Builds the cheapest trip through linear light that keeps the accuracy contract.
+
+use std::array::from_fn;
+use std::cell::LazyCell;
+
+use super::eotf::Eotf;
+use super::error_bound::ErrorBound;
+use super::fit;
+use super::gamut::{GamutMatrix, GamutStage, Stored, TONE_TERMS, Tone, WHITE, light_at, stored_white};
+use super::input_lut::{DecodeTerms, InputLut, RgbMatrix};
+use super::lut::Lut;
+use crate::color::{LightPath, Matrix3, ToneCurve};
+use crate::convert::format::PixelFormat;
+use crate::convert::plan::Nonlinear;
+
+pub struct LinearLightPlan {
+    /// Absent when the gamut stage decodes the input's own samples.
+    pub input_lut: Option<InputLut>,
+    pub gamut: Option<GamutStage>,
+}
+
+impl LinearLightPlan {
+    /// The results are R'G'B' with [`Lut::LEVELS`].
+    pub fn new(list: &Nonlinear<'_>) -> Option<Self> {
+        let (input, output) = (&list.input, list.ending.output.format);
+        // Words have no room to resample deeper chroma exactly, and LUTs are too coarse for it.
+        let suits = |format: &PixelFormat| (8..=10).contains(&format.depth());
+        let path = list.light_path().filter(|_| suits(input.format) && suits(output))?;
+        let (terms, bound) =
+            (DecodeTerms::of(list.matrix)?, ErrorBound { output, path, to_codes: list.ending.matrix });
+
+        let light = |signal: f64| path.decode.decode(signal);
+        let with_lut = |curve: &dyn Fn(f64) -> f64, gamut: Option<GamutStage>| {
+            let matrix = RgbMatrix::new(input, terms).filter(|_| path.ootf.is_none())?;
+            Some(Self { input_lut: Some(InputLut { matrix, lut: Lut::new(curve, true) }), gamut })
+        };
+        let shared_stage = LazyCell::new(|| gamut_stage(&path));
+        let gamut = |stored: Stored| Some(GamutStage { stored, ..(*shared_stage)? });
+        let curve_alone = || {
+            (path.gamut.is_none() && path.tone.is_none())
+                .then(|| with_lut(&|signal| bound.exact(signal), None))?
+        };
+        let stored_light = || {
+            let gamut = (path.tone.is_none() && path.scale <= 1.0).then(|| gamut(Stored::Light))??;
+            with_lut(&|signal| light(signal) * path.scale * stored_white(), Some(gamut))
+        };
+        let stored_root = || {
+            let scale = (WHITE * path.scale / (Lut::SPAN * Lut::SPAN)) as f32;
+            with_lut(&|signal| light(signal).sqrt(), Some(gamut(Stored::Root { scale })?))
+        };
+        let float_eotf = || {
+            let gamut = gamut(Stored::Samples(Eotf::new(input, terms, &path, WHITE)?))?;
+            Some(Self { input_lut: None, gamut: Some(gamut) })
+        };
+        let cheapest_first: [&dyn Fn() -> Option<Self>; 4] =
+            [&curve_alone, &stored_light, &stored_root, &float_eotf];
+        let mut plans = cheapest_first.into_iter().filter_map(|plan| plan());
+        plans.find(|plan| bound.accepts(plan.input_lut.as_ref(), plan.gamut.as_ref()))
+    }
+}
+
+fn gamut_stage(path: &LightPath) -> Option<GamutStage> {
+    Some(GamutStage {
+        stored: Stored::Light,
+        matrix: GamutMatrix::new(path.gamut.unwrap_or(Matrix3::IDENTITY), 1.0),
+        tone: match path.tone {
+            Some(curve) => Some(tone(curve)?),
+            None => None,
+        },
+        output_lut: Lut::new(|position| path.encode.encode(light_at(position).min(1.0)), false),
+    })
+}
+
+fn tone(curve: ToneCurve) -> Option<Tone> {
+    let target = |inverse_root: f64| {
+        let light = curve.roll_off(inverse_root.powi(-2));
+        (light, light)
+    };
+    let [least, most] = [curve.source_peak, curve.knee].map(|light| light.sqrt().recip());
+    let (fit, error) = fit::polynomials(least..=most, 0.0, target).nth(TONE_TERMS - 1)?;
+    let coefficients = from_fn(|power| (fit[power] * WHITE * WHITE.sqrt().powi(power as i32)) as f32);
+    Some(Tone {
+        error,
+        knee: (curve.knee * WHITE) as f32,
+        inverse_root_of_peak: (least / WHITE.sqrt()) as f32,
+        coefficients,
+    })
+}

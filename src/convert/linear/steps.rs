@@ -1,0 +1,139 @@
+//! Operations on one pixel at a time, as steps over three rows of floats.
+
+use super::curve::CurveKernel;
+use super::gamut::GamutMatrix;
+use crate::color::Encoding;
+use crate::convert::simd::{Floats, Simd};
+
+/// What a [`Step::Gain`] goes by.
+#[derive(Clone, Copy)]
+pub enum Measure {
+    Largest,
+    Luminance([f32; 3]),
+}
+
+pub enum Step {
+    Curve(CurveKernel),
+    Gamut {
+        scale: f32,
+        matrix: GamutMatrix,
+    },
+    /// Scales all three by `curve(measure) / measure`, which keeps their hue.
+    Gain {
+        measure: Measure,
+        curve: CurveKernel,
+    },
+    /// Constant-luminance Y'CbCr to R', Y', B'.
+    AddChroma,
+    /// The reverse.
+    SubtractLuma,
+    Unpremultiply {
+        opaque: f32,
+    },
+    Premultiply {
+        opaque: f32,
+    },
+}
+
+/// Replaces each vector of three components by `$result`. `$extra` is a fourth row to read.
+macro_rules! each_pixel {
+    ($simd:ident, $values:ident, $row:expr, |[$a:ident, $b:ident, $c:ident], $extra:pat_param| $result:expr) => {{
+        let ([first, second, third], extra) = ($values.each_mut().map(|row| &mut **row), &*$row);
+        vectorize!($simd, {
+            let rows = first.chunks_exact_mut(S::LANES).zip(second.chunks_exact_mut(S::LANES));
+            let rows = rows.zip(third.chunks_exact_mut(S::LANES)).zip(extra.chunks_exact(S::LANES));
+            for (((first, second), third), extra) in rows {
+                let ($a, $b, $c) = ($simd.load(first), $simd.load(second), $simd.load(third));
+                let $extra = $simd.load(extra);
+                let [a, b, c]: [S::Floats; 3] = $result;
+                a.store(first);
+                b.store(second);
+                c.store(third);
+            }
+        })
+    }};
+}
+
+impl Step {
+    /// `gains` is room to work in.
+    pub fn apply<S: Simd>(&self, simd: S, values: &mut [&mut [f32]; 3], alpha: &[f32], gains: &mut [f32]) {
+        let [[blue_low, blue_high], [red_low, red_high]] =
+            Encoding::CONSTANT_LUMINANCE_DIVISORS.map(|pair| pair.map(|divisor| divisor as f32));
+        match *self {
+            Self::Curve(ref curve) => values.iter_mut().for_each(|row| curve.apply(simd, row)),
+            Self::Gamut { scale, matrix: GamutMatrix(others) } => {
+                each_pixel!(simd, values, alpha, |[r, g, b], _| [
+                    gamut_row(simd, scale, others[0], [r, g, b]),
+                    gamut_row(simd, scale, others[1], [g, b, r]),
+                    gamut_row(simd, scale, others[2], [b, r, g]),
+                ])
+            }
+            Self::Gain { measure, ref curve } => {
+                let floor = *curve.domain.start();
+                measure.of_rows(simd, values, gains);
+                curve.apply(simd, gains);
+                each_pixel!(simd, values, gains, |[r, g, b], mapped| {
+                    let gain = mapped / measure.of(simd, r, g, b).max(simd.splat(floor));
+                    [r * gain, g * gain, b * gain]
+                });
+            }
+            Self::AddChroma => each_pixel!(simd, values, alpha, |[y, cb, cr], _| [
+                cr.mul_add(by_sign(simd, cr, red_low, red_high), y),
+                y,
+                cb.mul_add(by_sign(simd, cb, blue_low, blue_high), y),
+            ]),
+            Self::SubtractLuma => each_pixel!(simd, values, alpha, |[r, y, b], _| [
+                y,
+                (b - y) / by_sign(simd, b - y, blue_low, blue_high),
+                (r - y) / by_sign(simd, r - y, red_low, red_high),
+            ]),
+            Self::Unpremultiply { opaque } => each_pixel!(simd, values, alpha, |[a, b, c], alpha| {
+                // A wholly transparent pixel has no colour left; it becomes black.
+                let one = simd.splat(1.0);
+                let factor = alpha.select_below(one, simd.splat(0.0), simd.splat(opaque) / alpha.max(one));
+                [a * factor, b * factor, c * factor]
+            }),
+            Self::Premultiply { opaque } => each_pixel!(simd, values, alpha, |[a, b, c], alpha| {
+                let factor = alpha / simd.splat(opaque);
+                [a * factor, b * factor, c * factor]
+            }),
+        }
+    }
+}
+
+#[inline(always)]
+fn gamut_row<S: Simd>(
+    simd: S,
+    scale: f32,
+    weights: [f32; 2],
+    [own, next, last]: [S::Floats; 3],
+) -> S::Floats {
+    let sum = (next - own).mul_add(simd.splat(weights[0]), own * simd.splat(scale));
+    (last - own).mul_add(simd.splat(weights[1]), sum)
+}
+
+#[inline(always)]
+fn by_sign<S: Simd>(simd: S, value: S::Floats, negative: f32, positive: f32) -> S::Floats {
+    value.select_below(simd.splat(0.0), simd.splat(negative), simd.splat(positive))
+}
+
+impl Measure {
+    #[inline(always)]
+    fn of<S: Simd>(self, simd: S, r: S::Floats, g: S::Floats, b: S::Floats) -> S::Floats {
+        match self {
+            Self::Largest => r.max(g).max(b),
+            Self::Luminance([kr, kg, kb]) => {
+                b.mul_add(simd.splat(kb), g.mul_add(simd.splat(kg), r * simd.splat(kr)))
+            }
+        }
+    }
+
+    fn of_rows<S: Simd>(self, simd: S, values: &[&mut [f32]; 3], measures: &mut [f32]) {
+        let [r, g, b] = values.each_ref().map(|row| row.chunks_exact(S::LANES));
+        vectorize!(simd, {
+            for (measure, ((r, g), b)) in measures.chunks_exact_mut(S::LANES).zip(r.zip(g).zip(b)) {
+                self.of(simd, simd.load(r), simd.load(g), simd.load(b)).store(measure);
+            }
+        });
+    }
+}

@@ -1,0 +1,164 @@
+//! The operations.
+//!
+//! Between `Unpack` and the first `Matrix`, and between the last one and `Quantize`, values are codes
+//! counted from their zero. In between, white is 1. Alpha stays in codes throughout.
+
+use std::array::from_fn;
+use std::fmt;
+
+use super::chroma::{Grid, Resampling};
+use crate::color::{Curve, Levels, Matrix3, ToneCurve};
+use crate::convert::conversion::{ChromaResampler, Scan, Side};
+use crate::convert::format::{ALPHA, PixelFormat};
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Op {
+    Unpack(Codes),
+    Resample(Resample),
+    /// Each component is computed on its own grid, to which the `Resample` before it brings all three.
+    Matrix(Matrix3),
+    Unpremultiply,
+    /// Constant-luminance Y'CbCr to R'G'B'.
+    FromConstantLuminance,
+    /// The EOTF, or the inverse OETF. `is_extended` mirrors it below black and continues it above white.
+    Linearize {
+        curve: Curve,
+        is_extended: bool,
+    },
+    /// HLG's, with the luminance weights.
+    Ootf([f64; 3]),
+    /// To other primaries, and to the output's unit of light.
+    Gamut {
+        matrix: Option<Matrix3>,
+        scale: f64,
+    },
+    ToneMap(ToneCurve),
+    InverseOotf([f64; 3]),
+    Delinearize {
+        curve: Curve,
+        is_extended: bool,
+    },
+    ToConstantLuminance,
+    /// R'G'B' is clipped first, since premultiplied colour must not exceed its alpha.
+    Premultiply {
+        clips: bool,
+    },
+    Quantize {
+        dithers: bool,
+    },
+    Pack(Codes),
+}
+
+impl fmt::Display for Op {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Self::Unpack(codes) => write!(f, "Unpack({})", codes.format.name),
+            Self::Pack(codes) => write!(f, "Pack({})", codes.format.name),
+            Self::Resample(resample) => write!(f, "Resample({} to {})", resample.from, resample.to),
+            Self::Matrix(matrix) => write!(f, "Matrix({:.4?})", matrix.0),
+            other => write!(f, "{other:.4?}"),
+        }
+    }
+}
+
+/// A picture's samples, and what their codes mean.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Codes {
+    pub format: &'static PixelFormat,
+    pub width: usize,
+    pub height: usize,
+    /// A component that the format lacks is as deep as the others.
+    bits: [u32; 4],
+    levels: [Levels; 4],
+    /// Whether the colour is R'G'B' that operations have made, so that only alpha is still the format's.
+    pub is_computed: bool,
+}
+
+impl Codes {
+    pub fn new(side: &Side, [width, height]: [usize; 2]) -> Self {
+        let bits = side.format.fields.map(|field| field.map_or(side.format.depth(), |field| field.bits));
+        let levels = from_fn(|component| match component {
+            ALPHA => Levels::full(bits[ALPHA]),
+            _ => side.colorimetry.levels(component, bits[component]),
+        });
+        Self { format: side.format, width, height, bits, levels, is_computed: false }
+    }
+
+    /// With R'G'B' of these levels in place of the format's colour.
+    pub fn computed(mut self, levels: Levels) -> Self {
+        self.bits[..ALPHA].fill(16);
+        self.levels[..ALPHA].fill(levels);
+        Self { is_computed: true, ..self }
+    }
+
+    /// Whether a component's samples are those in the frame.
+    pub fn is_stored(&self, component: usize) -> bool {
+        component == ALPHA || !self.is_computed
+    }
+
+    pub fn bits(&self, component: usize) -> u32 {
+        self.bits[component]
+    }
+
+    pub fn levels(&self, component: usize) -> Levels {
+        self.levels[component]
+    }
+
+    /// What a code is worth in the high bits of a 16-bit word.
+    pub fn code_size(&self, component: usize) -> f64 {
+        f64::from(1 << (16 - self.bits(component)))
+    }
+
+    pub fn word_levels(&self, component: usize) -> Levels {
+        let (Levels { zero, span }, size) = (self.levels(component), self.code_size(component));
+        Levels { zero: zero * size, span: span * size }
+    }
+
+    /// Values to codes counted from their zero.
+    pub fn spans(&self) -> Matrix3 {
+        Matrix3::diagonal(from_fn(|component| self.levels(component).span))
+    }
+
+    pub fn columns(&self, component: usize) -> usize {
+        self.width.div_ceil(self.format.subsampling_of(component)[0])
+    }
+}
+
+/// Where a picture's samples lie.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Sampling {
+    pub size: [usize; 2],
+    pub chroma: Grid,
+}
+
+impl Sampling {
+    pub fn grid(&self, component: usize) -> Grid {
+        if matches!(component, 1 | 2) { self.chroma } else { Grid::full() }
+    }
+}
+
+impl fmt::Display for Sampling {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let ([width, height], Grid { across, down }) = (self.size, self.chroma);
+        write!(f, "{width}x{height} with chroma every {}x{}", across.step, down.step)
+    }
+}
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Resample {
+    pub from: Sampling,
+    pub to: Sampling,
+    pub resampler: ChromaResampler,
+    pub scan: Scan,
+}
+
+impl Resample {
+    /// How a component of the input gets to the grid of one of the output.
+    pub fn of(&self, source: usize, component: usize) -> Resampling {
+        self.between(self.from.grid(source), self.to.grid(component))
+    }
+
+    pub fn between(&self, from: Grid, to: Grid) -> Resampling {
+        Resampling::new(from, to, self.resampler, self.from.size, self.scan)
+    }
+}

@@ -1,0 +1,71 @@
+//! Runs a kernel of whole blocks over a row of any length.
+
+use std::array::from_fn;
+
+use crate::convert::frame::Planes;
+use crate::convert::plan::Resampling;
+use crate::convert::simd::{InputRow, IntegerSimd, OutputRow, StoreHint};
+
+/// Bytes of the output that kernels make at a time.
+pub const BLOCK: usize = 64;
+/// The most bytes of a row of the input that go into a block.
+pub const MAX_PACE: usize = 256;
+
+/// Where the rows of an output plane take bytes from.
+pub struct Source {
+    pub plane: usize,
+    rows: Vec<u16>,
+    /// Bytes skipped in each row.
+    pub start: usize,
+}
+
+impl Source {
+    pub fn new(plane: usize, resampling: &Resampling, start: usize) -> Self {
+        Self {
+            plane,
+            rows: (0..resampling.output_rows).map(|row| resampling.taps(row)[0].0 as u16).collect(),
+            start,
+        }
+    }
+
+    #[inline]
+    pub fn row<'a>(&self, input: &Planes<'a>, row: usize) -> InputRow<'a> {
+        let mut row = InputRow::of(input[self.plane], self.rows[row].into());
+        row.bytes = row.bytes.get(self.start..).unwrap_or_default();
+        row
+    }
+}
+
+/// `paces` are the bytes of each row to a block. `kernel` may load 16 more than it uses, which at the
+/// end of a plane it gets from a padded copy.
+#[inline(always)]
+pub fn fill<S: IntegerSimd, const ROWS: usize>(
+    simd: S,
+    rows: [InputRow<'_>; ROWS],
+    paces: [usize; ROWS],
+    target: OutputRow<'_>,
+    kernel: impl Fn([InputRow<'_>; ROWS], &mut [[u8; BLOCK]], StoreHint),
+) {
+    let has_room =
+        |blocks: usize| rows.iter().zip(paces).all(|(row, pace)| blocks * pace + 16 <= row.bytes.len());
+    let whole = (1..=target.bytes.len() / BLOCK).rfind(|&blocks| has_room(blocks)).unwrap_or(0);
+    let (body, rest) = target.bytes.split_at_mut(BLOCK * whole);
+    kernel(rows, body.as_chunks_mut().0, target.store_hint);
+
+    for (index, rest) in (whole..).zip(rest.chunks_mut(BLOCK)) {
+        let sources: [&[u8]; ROWS] =
+            from_fn(|row| rows[row].bytes.get(index * paces[row]..).unwrap_or_default());
+        let mut block = [[0; BLOCK]];
+        if has_room(index + 1) {
+            kernel(sources.map(InputRow::cached), &mut block, StoreHint::TEMPORAL);
+        } else {
+            let padded = sources.map(|source| {
+                let (mut padded, count) = ([0; MAX_PACE + 16], source.len().min(MAX_PACE));
+                padded[..count].copy_from_slice(&source[..count]);
+                padded
+            });
+            kernel(padded.each_ref().map(|bytes| InputRow::cached(bytes)), &mut block, StoreHint::TEMPORAL);
+        }
+        simd.store_tail(&block[0], rest, target.store_hint);
+    }
+}

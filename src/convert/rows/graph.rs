@@ -1,0 +1,178 @@
+//! The executor: stages, the rows that they keep, and the order in which they run.
+
+use std::iter::StepBy;
+use std::ops::Range;
+
+use super::row::Row;
+use crate::convert::frame::{Band, Planes};
+use crate::convert::plan::{MAX_TAPS, Resampling, Taps};
+
+/// One output of a stage.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub struct Port {
+    stage: usize,
+    index: usize,
+}
+
+/// What a stage gets, to make one row of each of its outputs.
+pub struct Call<'a, 'frame> {
+    pub row: usize,
+    pub inputs: Inputs<'a>,
+    pub outputs: &'a mut [Row],
+    pub frame: &'a Planes<'a>,
+    pub band: &'a mut Band<'frame>,
+}
+
+#[derive(Clone, Copy)]
+pub struct Inputs<'a>(&'a [Ring]);
+
+impl<'a> Inputs<'a> {
+    #[inline]
+    pub fn get(self, port: Port, row: usize) -> &'a Row {
+        let ring = &self.0[port.stage];
+        let (held, rows) = &ring[row & (ring.len() - 1)];
+        debug_assert_eq!(*held, Some(row), "the ring is too small for the filter");
+        &rows[port.index]
+    }
+}
+
+/// A stage's last rows, each with its number. The count is a power of two.
+type Ring = Vec<(Option<usize>, Vec<Row>)>;
+
+#[derive(Clone)]
+pub struct Rings(Vec<Ring>);
+
+/// The rows of its inputs that a stage needs for a row of its own.
+pub type Window = StepBy<Range<usize>>;
+
+struct Stage {
+    /// Later stages first. Pulling one can evict the rows of an earlier one, but never the reverse.
+    inputs: Vec<usize>,
+    /// For a vertical filter: its windows, and the most rows that one spans.
+    windows: Option<(Box<dyn Fn(usize) -> Window + Send + Sync>, usize)>,
+    outputs: Vec<Row>,
+    repeats_edges: bool,
+    run: Box<dyn Fn(Call<'_, '_>) + Send + Sync>,
+}
+
+#[derive(Default)]
+pub struct Graph {
+    stages: Vec<Stage>,
+    /// The stages that write the output's planes, and the lines to a row of each.
+    sinks: Vec<(usize, usize)>,
+}
+
+impl Graph {
+    /// Adds a stage that makes each row from the same row of `inputs`. `outputs` are blank rows.
+    pub fn add(
+        &mut self,
+        inputs: &[Port],
+        outputs: Vec<Row>,
+        run: impl Fn(Call<'_, '_>) + Send + Sync + 'static,
+    ) -> Vec<Port> {
+        let (stage, count) = (self.stages.len(), outputs.len());
+        let inputs =
+            (0..stage).rev().filter(|&stage| inputs.iter().any(|port| port.stage == stage)).collect();
+        self.stages.push(Stage { inputs, windows: None, outputs, repeats_edges: false, run: Box::new(run) });
+        (0..count).map(|index| Port { stage, index }).collect()
+    }
+
+    pub fn constant(&mut self, row: Row) -> Port {
+        self.add(&[], vec![row], |_| {})[0]
+    }
+
+    /// Makes the last stage a vertical filter, whose windows span at most `span` rows.
+    pub fn set_windows(&mut self, span: usize, window: impl Fn(usize) -> Window + Send + Sync + 'static) {
+        self.stages.last_mut().expect("a stage has been added").windows = Some((Box::new(window), span));
+    }
+
+    /// Makes the last stage one that writes a plane.
+    pub fn set_sink(&mut self, lines_per_row: usize) {
+        self.sinks.push((self.stages.len() - 1, lines_per_row));
+    }
+
+    /// For the input of a horizontal filter.
+    pub fn repeat_edges(&mut self, port: Port) {
+        self.stages[port.stage].repeats_edges = true;
+    }
+
+    /// A ring for each stage that the output depends on, and their size in bytes.
+    pub fn rings(&self) -> (Rings, usize) {
+        let mut sizes = vec![0; self.stages.len()];
+        self.sinks.iter().for_each(|&(stage, _)| sizes[stage] = 1);
+        for (index, stage) in self.stages.iter().enumerate().rev() {
+            let span = stage.windows.as_ref().map_or(1, |(_, span)| span.next_power_of_two());
+            if sizes[index] > 0 {
+                stage.inputs.iter().for_each(|&input| sizes[input] = span.max(sizes[input]));
+            }
+        }
+        let rings: Vec<Ring> = self
+            .stages
+            .iter()
+            .zip(sizes)
+            .map(|(stage, size)| vec![(None, stage.outputs.clone()); size])
+            .collect();
+        let bytes = rings.iter().flatten().flat_map(|(_, rows)| rows).map(Row::size).sum();
+        (Rings(rings), bytes)
+    }
+
+    pub fn run(&self, frame: &Planes<'_>, band: &mut Band<'_>, Rings(rings): &mut Rings) {
+        rings.iter_mut().flatten().for_each(|(held, _)| *held = None);
+        for line in band.lines.clone() {
+            for &(stage, lines_per_row) in &self.sinks {
+                // A subsampled row is written with the last line that it covers.
+                if (line + 1) & (lines_per_row - 1) == 0 || line + 1 == band.lines.end {
+                    self.pull(stage, line >> lines_per_row.ilog2(), frame, band, rings);
+                }
+            }
+        }
+    }
+
+    fn pull(&self, index: usize, row: usize, frame: &Planes<'_>, band: &mut Band<'_>, rings: &mut [Ring]) {
+        let (stage, (earlier, later)) = (&self.stages[index], rings.split_at_mut(index));
+        let slot = row & (later[0].len() - 1);
+        let (held, outputs) = &mut later[0][slot];
+        if held.replace(row) == Some(row) {
+            return;
+        }
+        for &input in &stage.inputs {
+            match &stage.windows {
+                Some((window, _)) => window(row).for_each(|row| self.pull(input, row, frame, band, earlier)),
+                None => self.pull(input, row, frame, band, earlier),
+            }
+        }
+        (stage.run)(Call { row, inputs: Inputs(earlier), outputs, frame, band });
+        if stage.repeats_edges {
+            outputs.iter_mut().for_each(Row::repeat_edges);
+        }
+    }
+
+    /// Adds the stage of `resampling` down the frame, unless it leaves rows as they are.
+    pub fn chroma_filter_down(
+        &mut self,
+        port: Port,
+        resampling: Resampling,
+        blank: Row,
+        blend: impl Fn(&[(&Row, f32)], &mut Row) + Send + Sync + 'static,
+    ) -> Port {
+        if resampling.from.down == resampling.to.down {
+            return port;
+        }
+        let taps: std::sync::Arc<[Taps]> =
+            (0..resampling.output_rows).map(|row| resampling.taps(row)).collect();
+        let windows = taps.clone();
+        let output = self.add(&[port], vec![blank], move |Call { row, inputs, outputs, .. }| {
+            let taps = &taps[row];
+            let rows: [_; MAX_TAPS] = std::array::from_fn(|tap| {
+                let (row, weight) = taps[tap.min(taps.len() - 1)];
+                (inputs.get(port, row), weight)
+            });
+            blend(&rows[..taps.len()], &mut outputs[0]);
+        });
+        self.set_windows(resampling.rows_spanned(), move |row| {
+            let taps = &windows[row];
+            (taps[0].0..taps[taps.len() - 1].0 + 1).step_by(taps.get(1).map_or(1, |next| next.0 - taps[0].0))
+        });
+        output[0]
+    }
+}

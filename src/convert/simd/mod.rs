@@ -1,0 +1,270 @@
+//! The instruction sets. Kernels are written once against these traits; each tier supplies the
+//! vector operations, and is the only place where they are `unsafe`.
+
+/// An array from one expression. `array::from_fn` would put it in a closure, which need not be inlined.
+macro_rules! each {
+    ([$($value:literal)*], |$index:ident| $body:expr) => {
+        [$({
+            let $index: usize = $value;
+            $body
+        }),*]
+    };
+}
+
+/// Implements each operator with one of `$methods`.
+#[cfg(any(target_arch = "x86_64", target_arch = "aarch64"))]
+macro_rules! operators {
+    ($vector:ident $methods:ident: $($operator:ident $method:ident $intrinsic:ident,)*) => {$(
+        impl $operator for $vector {
+            type Output = Self;
+            $methods!($method $intrinsic,);
+        }
+    )*};
+}
+
+/// Runs `$body` compiled for the instruction set of `$simd`. See [`Simd::vectorize`].
+macro_rules! vectorize {
+    ($simd:expr, $body:expr $(,)?) => {
+        $simd.vectorize(
+            #[inline(always)]
+            move || $body,
+        )
+    };
+}
+
+/// A closure for use in a kernel, which must be inlined there to get the instruction set.
+macro_rules! inlined {
+    ($closure:expr) => {
+        #[inline(always)]
+        $closure
+    };
+}
+
+/// Binds `$simd` to a tier's [`IntegerSimd`]. The portable tier has none.
+macro_rules! with_integer_simd {
+    ($tier:expr, |$simd:ident| $body:expr) => {
+        with_integer_simd!($tier, |$simd| $body, unreachable!("the portable tier has no fixed point"))
+    };
+    ($tier:expr, |$simd:ident| $body:expr, $portable:expr) => {
+        match $tier {
+            Tier::Portable => $portable,
+            #[cfg(any(target_arch = "x86_64", target_arch = "aarch64"))]
+            Tier::Native($simd) => $body,
+        }
+    };
+}
+
+mod blocks;
+pub mod coding;
+mod quantizer;
+
+#[cfg(target_arch = "x86_64")]
+mod avx2;
+#[cfg(target_arch = "aarch64")]
+mod neon;
+mod portable;
+mod strided;
+
+use std::fmt;
+use std::ops::{Add, BitAnd, BitOr, BitXor, Div, Mul, Sub};
+
+#[cfg(target_arch = "x86_64")]
+use avx2::Avx2 as Native;
+pub use blocks::*;
+#[cfg(target_arch = "aarch64")]
+use neon::Neon as Native;
+pub use portable::Portable;
+pub use quantizer::{LaneQuantizers, Quantizer};
+pub use strided::Strided;
+
+/// A multiple of every tier's [`Simd::LANES`]. Rows of floats are padded to it.
+pub const MAX_LANES: usize = 16;
+
+/// Proof that the CPU has an instruction set, and the way to make its vectors.
+pub trait Simd: Copy + Send + Sync + 'static {
+    type Floats: Floats;
+    const LANES: usize;
+
+    /// Calls `kernel` compiled for this instruction set. That only holds for code that is inlined
+    /// into it, so the closure and all that it calls are `#[inline(always)]`.
+    fn vectorize<R>(self, kernel: impl FnOnce() -> R) -> R;
+    fn splat(self, value: f32) -> Self::Floats;
+    /// The first [`Self::LANES`] values.
+    fn load(self, values: &[f32]) -> Self::Floats;
+}
+
+pub trait Floats:
+    Copy + Add<Output = Self> + Sub<Output = Self> + Mul<Output = Self> + Div<Output = Self>
+{
+    fn store(self, values: &mut [f32]);
+    /// `self * factor + addend`, fused where that is fast.
+    fn mul_add(self, factor: Self, addend: Self) -> Self;
+    fn min(self, other: Self) -> Self;
+    fn max(self, other: Self) -> Self;
+    fn abs(self) -> Self;
+    fn sqrt(self) -> Self;
+    /// Negated where `sign` is negative.
+    fn flip_sign(self, sign: Self) -> Self;
+    /// `below` where `self < limit`, else `otherwise`.
+    fn select_below(self, limit: Self, below: Self, otherwise: Self) -> Self;
+    /// The exponent and the mantissa (1..2) of a positive normal number.
+    fn split(self) -> (Self, Self);
+    /// The number whose biased exponent is the low bits of `self`.
+    fn low_bits_as_exponent(self) -> Self;
+}
+
+/// A word in the low bits of this float is added to it.
+pub const WORD_BIAS: f32 = (1 << 23) as f32;
+/// How far a float's bits are shifted to make an octave word, and what 1 then is.
+const OCTAVE_SHIFT: i32 = 11;
+const OCTAVE_ZERO: i32 = 1f32.to_bits() as i32 >> OCTAVE_SHIFT;
+/// The relative error of [`IntegerSimd::inverse_root`].
+pub const ROOT_ERROR: f64 = 3.7e-4;
+
+/// Whether stores may be non-temporal, which spares reading the lines that they overwrite.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub struct StoreHint {
+    /// A block whose address has none of these bits may. ARM cores detect streams by themselves.
+    address_mask: usize,
+}
+
+impl StoreHint {
+    pub const TEMPORAL: Self = Self { address_mask: usize::MAX };
+    pub const NON_TEMPORAL: Self = Self { address_mask: 15 };
+}
+
+/// An instruction set with the 16-bit operations of the fixed-point kernels.
+pub trait IntegerSimd: Simd {
+    type Words: Words;
+
+    fn load_words(self, bytes: &[u8; 32]) -> Self::Words;
+    fn load_halves(self, low: &[u8; 16], high: &[u8; 16]) -> Self::Words;
+    /// Each byte becomes a word.
+    fn load_widened(self, bytes: &[u8; 16]) -> Self::Words;
+    fn splat_word(self, value: i16) -> Self::Words;
+    /// Hints that the cache line `ahead` bytes into `bytes`, or beyond them, is needed soon.
+    fn prefetch(self, bytes: &[u8], ahead: usize);
+    /// Fills `block`: the low halves of `pieces`, then their high halves.
+    fn store_block<const PIECES: usize>(
+        self,
+        pieces: [Self::Words; PIECES],
+        block: &mut [u8],
+        store_hint: StoreHint,
+    );
+    /// Fills `block` with one vector after the other.
+    fn store_pair(self, vectors: [Self::Words; 2], block: &mut [u8; 64], store_hint: StoreHint);
+    /// Copies a row's last few bytes. A cache line that gets both kinds of store is very slow.
+    fn store_tail(self, bytes: &[u8], rest: &mut [u8], store_hint: StoreHint);
+    /// Fills a block from each half.
+    fn store_halves(self, words: Self::Words, blocks: [&mut [u8; 16]; 2], store_hint: StoreHint);
+    /// Unsigned words, each plus [`WORD_BIAS`], in an order that the next two undo.
+    fn biased_floats(self, words: Self::Words) -> Self::Floats;
+    /// The nearest unsigned words. Saturates.
+    fn rounded_words(self, values: Self::Floats) -> Self::Words;
+    /// Values from 1 to 65536 as the low 4 bits of their exponent and the high 12 of their mantissa.
+    /// Saturates.
+    fn octave_words(self, values: Self::Floats) -> Self::Words;
+    /// One over the square root, within [`ROOT_ERROR`].
+    fn inverse_root(self, values: Self::Floats) -> Self::Floats;
+}
+
+/// 32 bytes, or 16 words: a word is always a 16-bit lane.
+///
+/// As in AVX2, whatever moves data does so within each 16-byte half, which
+/// makes a half one NEON register.
+pub trait Words: Copy + BitAnd<Output = Self> + BitOr<Output = Self> + BitXor<Output = Self> {
+    fn store(self, bytes: &mut [u8; 32]);
+    fn shl(self, bits: i32) -> Self;
+    /// Keeps the sign. `bits` is 2 or more.
+    fn shr_signed(self, bits: i32) -> Self;
+    /// Fills with zeros.
+    fn shr_unsigned(self, bits: i32) -> Self;
+    /// Signed and saturating.
+    fn saturating_add(self, other: Self) -> Self;
+    fn wrapping_add(self, other: Self) -> Self;
+    fn wrapping_sub(self, other: Self) -> Self;
+    fn wrapping_mul(self, other: Self) -> Self;
+    /// Saturating.
+    fn saturating_add_unsigned(self, other: Self) -> Self;
+    /// `self * factor / 65536`, unsigned and rounded down.
+    fn mulhi(self, factor: Self) -> Self;
+    /// Signed.
+    fn clamp(self, low: Self, high: Self) -> Self;
+    /// Unsigned, rounding up.
+    fn average(self, other: Self) -> Self;
+    fn average_bytes(self, other: Self) -> Self;
+    /// The sum of each word's two signed bytes, times 64.
+    fn pair_sums(self) -> Self;
+    /// The sum of each word's two unsigned bytes, each times its weight. Weights add up to 127 at most.
+    fn madd_bytes(self, weights: Self) -> Self;
+    /// `self * factor / 32768`, signed and rounded.
+    fn mul_q15(self, factor: Self) -> Self;
+    /// The words of `self`, then those of `other`, each clamped to a byte.
+    fn pack_bytes(self, other: Self) -> Self;
+    /// Byte `i` becomes byte `indices[i]`, or 0 for an index of 128 or more. Tiers differ from 16 to 127.
+    fn shuffle(self, indices: Self) -> Self;
+    /// Interleaves units of `BYTES` bytes: the first halves of both, then their second halves.
+    fn zip<const BYTES: usize>(self, other: Self) -> [Self; 2];
+    /// The one move between halves: 8-byte quarters 0 1 2 3 become 0 2 1 3.
+    fn swap_middle(self) -> Self;
+}
+
+/// A set of kernels that this CPU can run.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Tier {
+    Portable,
+    #[cfg(any(target_arch = "x86_64", target_arch = "aarch64"))]
+    Native(Native),
+}
+
+#[derive(Debug, PartialEq, Eq, thiserror::Error)]
+#[error("{}={asked} names no kernel tier that this CPU runs; it runs: {available}", Tier::VARIABLE)]
+pub struct TierError {
+    asked: String,
+    available: String,
+}
+
+impl Tier {
+    const VARIABLE: &str = "V4L2COLOR_SIMD";
+
+    /// Slowest first.
+    pub fn available() -> Vec<Self> {
+        #[cfg(any(target_arch = "x86_64", target_arch = "aarch64"))]
+        if let Some(native) = Native::detect() {
+            return vec![Self::Portable, Self::Native(native)];
+        }
+        vec![Self::Portable]
+    }
+
+    /// The tier that the environment forces, else the fastest.
+    pub fn choose() -> Result<Self, TierError> {
+        let asked = std::env::var_os(Self::VARIABLE).unwrap_or_default().to_string_lossy().into_owned();
+        let tiers = Self::available();
+        let found =
+            tiers.iter().rfind(|tier| asked.is_empty() || tier.to_string().eq_ignore_ascii_case(&asked));
+        found.copied().ok_or_else(|| {
+            let names: Vec<String> = tiers.iter().map(|tier| tier.to_string().to_lowercase()).collect();
+            TierError { asked, available: names.join(", ") }
+        })
+    }
+
+    /// Byte shuffles have no fast portable form, so that tier does everything in floats.
+    pub(super) fn has_fixed_point(self) -> bool {
+        self != Self::Portable
+    }
+
+    /// Orders non-temporal stores before all that follows. A thread calls it before it lets go of a frame.
+    pub(super) fn finish_stores(self) {
+        with_integer_simd!(self, |simd| simd.finish_stores(), ());
+    }
+}
+
+impl fmt::Display for Tier {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(match self {
+            Self::Portable => "portable",
+            #[cfg(any(target_arch = "x86_64", target_arch = "aarch64"))]
+            Self::Native(_) => Native::NAME,
+        })
+    }
+}

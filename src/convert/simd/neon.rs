@@ -1,0 +1,342 @@
+//! NEON, which every aarch64 Linux system has.
+#![allow(unsafe_code)]
+
+use std::arch::aarch64::*;
+use std::convert::identity;
+use std::ops::{Add, BitAnd, BitOr, BitXor, Div, Mul, Sub};
+
+use bytemuck::cast;
+
+use super::{Floats, IntegerSimd, OCTAVE_SHIFT, OCTAVE_ZERO, Simd, StoreHint, WORD_BIAS, Words};
+
+/// A vector of floats from one expression, in which the index is each register's.
+macro_rules! each_register {
+    ($vector:ident, $($body:tt)*) => { $vector(each!([0 1 2 3], $($body)*)) };
+}
+
+/// Calls intrinsics that work on registers alone.
+macro_rules! registers {
+    ($body:expr) => {
+        // SAFETY: NEON is part of the aarch64 Linux ABI.
+        unsafe { $body }
+    };
+}
+
+/// Applies an intrinsic to both halves. `cast` gives each argument the lane type that it wants.
+macro_rules! halves {
+    ($intrinsic:ident($($argument:expr),*)) => {
+        NeonWords(registers!([
+            cast($intrinsic($(cast($argument.0[0])),*)),
+            cast($intrinsic($(cast($argument.0[1])),*)),
+        ]))
+    };
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Neon(());
+
+/// Four registers: the in-order cores of small boards cannot hide latency by themselves.
+#[derive(Clone, Copy)]
+pub struct NeonFloats([float32x4_t; 4]);
+
+#[derive(Clone, Copy)]
+pub struct NeonWords([uint8x16_t; 2]);
+
+impl Neon {
+    pub const NAME: &str = "NEON";
+
+    pub fn detect() -> Option<Self> {
+        Some(Self(()))
+    }
+
+    /// Every store here is an ordinary one.
+    pub fn finish_stores(self) {}
+}
+
+impl Simd for Neon {
+    type Floats = NeonFloats;
+    const LANES: usize = 16;
+
+    #[inline(never)]
+    fn vectorize<R>(self, kernel: impl FnOnce() -> R) -> R {
+        kernel()
+    }
+
+    #[inline(always)]
+    fn splat(self, value: f32) -> NeonFloats {
+        NeonFloats([registers!(vdupq_n_f32(value)); 4])
+    }
+
+    #[inline(always)]
+    fn load(self, values: &[f32]) -> NeonFloats {
+        let values = &values[..16];
+        // SAFETY: `values` has 4 floats for each of the 4 registers.
+        unsafe { each_register!(NeonFloats, |i| vld1q_f32(values.as_ptr().add(4 * i))) }
+    }
+}
+
+macro_rules! float_methods {
+    ($($method:ident $intrinsic:ident,)*) => {$(
+        #[inline(always)]
+        fn $method(self, other: Self) -> Self {
+            registers!(each_register!(Self, |i| $intrinsic(self.0[i], other.0[i])))
+        }
+    )*};
+}
+
+macro_rules! word_methods {
+    ($($method:ident $intrinsic:ident,)*) => {$(
+        #[inline(always)]
+        fn $method(self, other: Self) -> Self {
+            halves!($intrinsic(self, other))
+        }
+    )*};
+}
+
+operators!(NeonFloats float_methods: Add add vaddq_f32, Sub sub vsubq_f32, Mul mul vmulq_f32, Div div vdivq_f32,);
+operators!(NeonWords word_methods: BitAnd bitand vandq_u8, BitOr bitor vorrq_u8, BitXor bitxor veorq_u8,);
+
+impl Floats for NeonFloats {
+    float_methods! {
+        min vminq_f32,
+        max vmaxq_f32,
+    }
+
+    #[inline(always)]
+    fn store(self, values: &mut [f32]) {
+        values[..16].copy_from_slice(bytemuck::cast_slice(&self.0));
+    }
+
+    #[inline(always)]
+    fn mul_add(self, factor: Self, addend: Self) -> Self {
+        registers!(each_register!(Self, |i| vfmaq_f32(addend.0[i], self.0[i], factor.0[i])))
+    }
+
+    #[inline(always)]
+    fn abs(self) -> Self {
+        registers!(each_register!(Self, |i| vabsq_f32(self.0[i])))
+    }
+
+    #[inline(always)]
+    fn sqrt(self) -> Self {
+        registers!(each_register!(Self, |i| vsqrtq_f32(self.0[i])))
+    }
+
+    #[inline(always)]
+    fn flip_sign(self, sign: Self) -> Self {
+        registers!(each_register!(Self, |i| {
+            cast(veorq_u32(cast(self.0[i]), vandq_u32(cast(sign.0[i]), vdupq_n_u32(1 << 31))))
+        }))
+    }
+
+    #[inline(always)]
+    fn select_below(self, limit: Self, below: Self, otherwise: Self) -> Self {
+        registers!(each_register!(Self, |i| vbslq_f32(
+            vcltq_f32(self.0[i], limit.0[i]),
+            below.0[i],
+            otherwise.0[i]
+        )))
+    }
+
+    #[inline(always)]
+    fn split(self) -> (Self, Self) {
+        let exponent = registers!(each_register!(Self, |i| vcvtq_f32_s32(vsraq_n_s32::<23>(
+            vdupq_n_s32(-127),
+            cast(self.0[i])
+        ))));
+        let mantissa = registers!(each_register!(Self, |i| vbslq_f32(
+            vdupq_n_u32(0x007f_ffff),
+            self.0[i],
+            vdupq_n_f32(1.0)
+        )));
+        (exponent, mantissa)
+    }
+
+    #[inline(always)]
+    fn low_bits_as_exponent(self) -> Self {
+        registers!(each_register!(Self, |i| cast(vshlq_n_u32::<23>(cast(self.0[i])))))
+    }
+}
+
+impl IntegerSimd for Neon {
+    type Words = NeonWords;
+
+    #[inline(always)]
+    fn load_words(self, bytes: &[u8; 32]) -> NeonWords {
+        NeonWords(cast(*bytes))
+    }
+
+    #[inline(always)]
+    fn load_halves(self, low: &[u8; 16], high: &[u8; 16]) -> NeonWords {
+        NeonWords([cast(*low), cast(*high)])
+    }
+
+    #[inline(always)]
+    fn load_widened(self, bytes: &[u8; 16]) -> NeonWords {
+        let bytes: uint8x16_t = cast(*bytes);
+        NeonWords(registers!([cast(vmovl_u8(vget_low_u8(bytes))), cast(vmovl_high_u8(bytes))]))
+    }
+
+    #[inline(always)]
+    fn splat_word(self, value: i16) -> NeonWords {
+        NeonWords([cast(registers!(vdupq_n_s16(value))); 2])
+    }
+
+    #[inline(always)]
+    fn prefetch(self, bytes: &[u8], ahead: usize) {
+        let address = bytes.as_ptr().wrapping_add(ahead);
+        // SAFETY: a prefetch never faults, whatever the address, and changes no register.
+        unsafe {
+            std::arch::asm!("prfm pldl1keep, [{}]", in(reg) address, options(nostack, readonly, preserves_flags))
+        }
+    }
+
+    #[inline(always)]
+    fn store_block<const PIECES: usize>(self, pieces: [NeonWords; PIECES], block: &mut [u8], _: StoreHint) {
+        for (index, place) in block.as_chunks_mut::<16>().0[..2 * PIECES].iter_mut().enumerate() {
+            *place = cast(pieces[index % PIECES].0[index / PIECES]);
+        }
+    }
+
+    #[inline(always)]
+    fn store_pair(self, [first, second]: [NeonWords; 2], block: &mut [u8; 64], _: StoreHint) {
+        *block = cast([first.0, second.0]);
+    }
+
+    #[inline(always)]
+    fn store_tail(self, bytes: &[u8], rest: &mut [u8], _: StoreHint) {
+        rest.copy_from_slice(&bytes[..rest.len()]);
+    }
+
+    #[inline(always)]
+    fn store_halves(self, words: NeonWords, [low, high]: [&mut [u8; 16]; 2], _: StoreHint) {
+        (*low, *high) = (cast(words.0[0]), cast(words.0[1]));
+    }
+
+    #[inline(always)]
+    fn biased_floats(self, words: NeonWords) -> NeonFloats {
+        let quarters = words.zip::<2>(self.splat_word((WORD_BIAS.to_bits() >> 16) as i16));
+        each_register!(NeonFloats, |i| cast(quarters[i % 2].0[i / 2]))
+    }
+
+    #[inline(always)]
+    fn inverse_root(self, values: NeonFloats) -> NeonFloats {
+        // The estimate has 8 bits, and one Newton step doubles them.
+        let rough = registers!(each_register!(NeonFloats, |i| vrsqrteq_f32(values.0[i])));
+        let root = values * rough;
+        rough * registers!(each_register!(NeonFloats, |i| vrsqrtsq_f32(root.0[i], rough.0[i])))
+    }
+
+    #[inline(always)]
+    fn rounded_words(self, values: NeonFloats) -> NeonWords {
+        saturated(registers!(each_register!(identity, |i| vcvtnq_s32_f32(values.0[i]))))
+    }
+
+    #[inline(always)]
+    fn octave_words(self, values: NeonFloats) -> NeonWords {
+        saturated(registers!(each_register!(identity, |i| vsraq_n_s32::<OCTAVE_SHIFT>(
+            vdupq_n_s32(-OCTAVE_ZERO),
+            cast(values.0[i])
+        ))))
+    }
+}
+
+#[inline(always)]
+fn saturated([a, b, c, d]: [int32x4_t; 4]) -> NeonWords {
+    NeonWords(registers!([
+        cast(vqmovun_high_s32(vqmovun_s32(a), b)),
+        cast(vqmovun_high_s32(vqmovun_s32(c), d))
+    ]))
+}
+
+#[inline(always)]
+fn high_products(first: uint16x8_t, second: uint16x8_t) -> uint16x8_t {
+    registers!(vuzp2q_u16(
+        cast(vmull_u16(vget_low_u16(first), vget_low_u16(second))),
+        cast(vmull_high_u16(first, second))
+    ))
+}
+
+impl Words for NeonWords {
+    word_methods! {
+        saturating_add vqaddq_s16,
+        wrapping_add vaddq_u16,
+        wrapping_sub vsubq_u16,
+        wrapping_mul vmulq_u16,
+        saturating_add_unsigned vqaddq_u16,
+        average vrhaddq_u16,
+        average_bytes vrhaddq_u8,
+        mul_q15 vqrdmulhq_s16,
+        shuffle vqtbl1q_u8,
+    }
+
+    #[inline(always)]
+    fn store(self, bytes: &mut [u8; 32]) {
+        *bytes = cast(self.0);
+    }
+
+    #[inline(always)]
+    fn shl(self, bits: i32) -> Self {
+        let bits = Neon(()).splat_word(bits as i16);
+        halves!(vshlq_s16(self, bits))
+    }
+
+    #[inline(always)]
+    fn shr_signed(self, bits: i32) -> Self {
+        self.shl(-bits)
+    }
+
+    #[inline(always)]
+    fn shr_unsigned(self, bits: i32) -> Self {
+        let bits = Neon(()).splat_word(-bits as i16);
+        halves!(vshlq_u16(self, bits))
+    }
+
+    #[inline(always)]
+    fn mulhi(self, factor: Self) -> Self {
+        Self(each!([0 1], |i| cast(high_products(cast(self.0[i]), cast(factor.0[i])))))
+    }
+
+    #[inline(always)]
+    fn clamp(self, low: Self, high: Self) -> Self {
+        let raised = halves!(vmaxq_s16(self, low));
+        halves!(vminq_s16(raised, high))
+    }
+
+    #[inline(always)]
+    fn pack_bytes(self, other: Self) -> Self {
+        Self(registers!([
+            vqmovun_high_s16(vqmovun_s16(cast(self.0[0])), cast(other.0[0])),
+            vqmovun_high_s16(vqmovun_s16(cast(self.0[1])), cast(other.0[1])),
+        ]))
+    }
+
+    #[inline(always)]
+    fn zip<const BYTES: usize>(self, other: Self) -> [Self; 2] {
+        match BYTES {
+            1 => [halves!(vzip1q_u8(self, other)), halves!(vzip2q_u8(self, other))],
+            2 => [halves!(vzip1q_u16(self, other)), halves!(vzip2q_u16(self, other))],
+            4 => [halves!(vzip1q_u32(self, other)), halves!(vzip2q_u32(self, other))],
+            _ => [halves!(vzip1q_u64(self, other)), halves!(vzip2q_u64(self, other))],
+        }
+    }
+
+    #[inline(always)]
+    fn pair_sums(self) -> Self {
+        halves!(vpaddlq_s8(self)).shl(6)
+    }
+
+    #[inline(always)]
+    fn madd_bytes(self, weights: Self) -> Self {
+        let low = Neon(()).splat_word(0xff);
+        (self & low)
+            .wrapping_mul(weights & low)
+            .wrapping_add(self.shr_unsigned(8).wrapping_mul(weights.shr_unsigned(8)))
+    }
+
+    #[inline(always)]
+    fn swap_middle(self) -> Self {
+        let (low, high) = (cast(self.0[0]), cast(self.0[1]));
+        Self(registers!([cast(vzip1q_u64(low, high)), cast(vzip2q_u64(low, high))]))
+    }
+}

@@ -1,0 +1,52 @@
+//! Which kernel each common pair gets.
+
+use gstv4l2color::color::Colorspace::*;
+use gstv4l2color::convert::Backend::*;
+use gstv4l2color::convert::*;
+
+use crate::support::*;
+
+#[test]
+fn common_pairs_get_their_kernels() {
+    let cases = [
+        ("YUY2", Srgb, "BGRx", Srgb, (Fused, "matrix")),
+        ("NV12", Rec709, "RGB", Rec709, (Fused, "matrix")),
+        ("YUY2", Jpeg, "NV12", Srgb, (Fused, "matrix")),
+        ("BGRx", Srgb, "NV12", Srgb, (Fused, "matrix and chroma mean")),
+        ("YUY2", Srgb, "NV12", Srgb, (Fused, "from packed 4:2:2")),
+        ("I420", Srgb, "UYVY", Srgb, (Fused, "to packed 4:2:2")),
+        ("NV12", Srgb, "I420", Srgb, (Fused, "unit gain")),
+        ("YUY2", Srgb, "NV12", Rec709, (Fused, "linear light")),
+        ("P010_10LE", Bt2020, "NV12", Rec709, (Fused, "linear light")),
+        ("I420", Srgb, "YV12", Srgb, (Repack, "copy")),
+        ("I420", Srgb, "NV12", Srgb, (Repack, "byte shuffle")),
+        ("RGB", Srgb, "BGRx", Srgb, (Repack, "byte shuffle")),
+        ("I420", Jpeg, "I420", Srgb, (Repack, "range change")),
+        ("P010_10LE", Bt2020, "NV12", Bt2020, (Repack, "depth change")),
+        ("Y42B", Jpeg, "I420", Jpeg, (Repack, "chroma filter")),
+        ("RGB16", Srgb, "BGRx", Srgb, (Repack, "from 16-bit RGB")),
+        ("v210", Rec709, "NV12", Rec709, (WordRows, "affine")),
+        ("Y210", Bt2020, "NV12", Rec709, (WordRows, "linear light")),
+        ("P016_LE", Bt2020, "NV12", Rec709, (FloatRows, "linear light")),
+    ];
+    for (from, input, to, output, expected) in cases {
+        let conversion = undithered(plain_side(from, input), plain_side(to, output), 1920, 1080);
+        for tier in Tier::available() {
+            let kernel = Converter::new(conversion, Scan::Progressive, tier, Threads::Auto).kernel();
+            match tier {
+                Tier::Portable => assert_eq!(kernel.0, FloatRows, "{from} to {to}"),
+                _ => assert_eq!(kernel, expected, "{from} to {to}"),
+            }
+        }
+    }
+}
+
+#[test]
+fn only_rows_of_floats_take_an_operation_that_the_others_lack() {
+    let straight = plain_side("RGBA", Srgb);
+    let conversion = undithered(straight, Side { premultiplied: true, ..straight }, 64, 8);
+    for converter in every_kernel(conversion, Scan::Progressive) {
+        assert_eq!(converter.kernel().0, FloatRows);
+        assert!(converter.to_string().contains("Premultiply"), "{converter}");
+    }
+}
