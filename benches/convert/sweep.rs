@@ -6,7 +6,7 @@
 use std::time::Duration;
 
 use gstv4l2color::color::{Colorspace, Family};
-use gstv4l2color::convert::{ChromaResampler, Conversion, FORMATS, PixelFormat, Scan};
+use gstv4l2color::convert::{ChromaResampler, Conversion, PixelFormat, Scan};
 
 use crate::cases::Case;
 use crate::contender::{TURN, race};
@@ -101,8 +101,10 @@ fn skips_chroma(element: &mut Element, picture: &Picture) -> bool {
 }
 
 pub fn run(filter: &str) {
-    let pairs = FORMATS.iter().flat_map(|from| {
-        FORMATS.iter().filter(move |&to| to.is_writable() && to != from).map(move |to| case_of(from, to))
+    let pairs = crate::media::formats().flat_map(|from| {
+        crate::media::formats()
+            .filter(move |&to| to.is_writable() && to != from)
+            .map(move |to| case_of(from, to))
     });
     let cases: Vec<Case> = pairs.filter(|case| case.name.contains(filter)).map(with_the_same_work).collect();
     let on_strip = |case: &Case| {

@@ -33,8 +33,21 @@ pub enum Coding {
     BigEndian16,
     /// The high 10 bits of 16-bit samples, three to 32 bits.
     V210,
+    /// The high 10 bits of 16-bit samples, four to 40 bits.
+    Packed10,
     /// One byte that selects a 32-bit container from plane 1.
     Palette,
+}
+
+impl Coding {
+    /// A row holds a multiple of this many pixels.
+    fn group_pixels(self) -> usize {
+        match self {
+            Self::V210 => 6,
+            Self::Packed10 => 4,
+            _ => 1,
+        }
+    }
 }
 
 #[derive(PartialEq, Eq)]
@@ -107,7 +120,7 @@ impl PixelFormat {
 
     /// Bytes of a row of `plane` as plain containers.
     pub fn plain_row_bytes(&self, plane: usize, width: usize) -> usize {
-        let width = if self.coding == Coding::V210 { width.next_multiple_of(6) } else { width };
+        let width = width.next_multiple_of(self.coding.group_pixels());
         self.fields_in(plane)
             .map(|(component, field)| {
                 width.div_ceil(self.subsampling_of(component)[0]) * field.container_bytes
@@ -124,6 +137,7 @@ impl PixelFormat {
             Coding::Plain | Coding::BigEndian16 => plain,
             Coding::Triples => plain / 4 * 3,
             Coding::V210 => plain / 6 * 4,
+            Coding::Packed10 => plain / 8 * 5,
             Coding::Palette => plain / 4,
         };
         let rows = if plain == 0 { 0 } else { height.div_ceil(self.lines_per_row(plane)) };
@@ -138,7 +152,7 @@ impl PixelFormat {
         else {
             return 0;
         };
-        let group = if self.coding == Coding::V210 { 6 } else { pixels };
+        let group = pixels.max(self.coding.group_pixels());
         y / self.lines_per_row(plane) * stride + self.plane_shape(plane, x / group * group, 1).row_bytes
     }
 
@@ -309,4 +323,22 @@ pub static FORMATS: &[PixelFormat] = &[
     grey("GRAY8", 8),
     grey("GRAY16_LE", 16),
     grey("GRAY16_BE", 16).coded(Coding::BigEndian16),
+    ycbcr("NV12_10LE40", S420, semi_planar(0, 10)).coded(Coding::Packed10),
+    ycbcr("Y212_LE", S422, packed_422(8, [4, 20, 52], 12)),
+    ycbcr("Y412_LE", S444, packed(8, [20, 4, 36], 12)).alpha(field(0, 8, 52, 12)),
+    ycbcr("A422", S422, planar([0, 1, 2], 8)).alpha(own_plane(3, 8)),
+    ycbcr("A444", S444, planar([0, 1, 2], 8)).alpha(own_plane(3, 8)),
+    ycbcr("A420_10LE", S420, planar([0, 1, 2], 10)).alpha(own_plane(3, 10)),
+    ycbcr("A422_10LE", S422, planar([0, 1, 2], 10)).alpha(own_plane(3, 10)),
+    ycbcr("A444_10LE", S444, planar([0, 1, 2], 10)).alpha(own_plane(3, 10)),
+    ycbcr("A420_12LE", S420, planar([0, 1, 2], 12)).alpha(own_plane(3, 12)),
+    ycbcr("A422_12LE", S422, planar([0, 1, 2], 12)).alpha(own_plane(3, 12)),
+    ycbcr("A444_12LE", S444, planar([0, 1, 2], 12)).alpha(own_plane(3, 12)),
+    ycbcr("A420_16LE", S420, planar([0, 1, 2], 16)).alpha(own_plane(3, 16)),
+    ycbcr("A422_16LE", S422, planar([0, 1, 2], 16)).alpha(own_plane(3, 16)),
+    ycbcr("A444_16LE", S444, planar([0, 1, 2], 16)).alpha(own_plane(3, 16)),
+    rgb("RGBP", planar([0, 1, 2], 8)),
+    rgb("BGRP", planar([2, 1, 0], 8)),
+    rgb("GBRA_10LE", planar([2, 0, 1], 10)).alpha(own_plane(3, 10)),
+    rgb("GBRA_12LE", planar([2, 0, 1], 12)).alpha(own_plane(3, 12)),
 ];

@@ -4,7 +4,7 @@ use gst::prelude::*;
 use gst_video::prelude::*;
 use gst_video::{VideoFormat, VideoFormatInfo, VideoFrameFlags, VideoInfo, VideoMeta, VideoPackFlags};
 use gstv4l2color::color::Colorspace;
-use gstv4l2color::convert::{Coding, FORMATS, Scan};
+use gstv4l2color::convert::{Coding, Scan};
 
 use crate::converter::{blank, harness, raw, through};
 use crate::support::picture::Picture;
@@ -16,7 +16,7 @@ use crate::support::*;
 fn every_layout_is_the_one_that_gstreamer_packs_and_unpacks() {
     media::init();
     let (width, height) = (48, 8);
-    for format in FORMATS {
+    for format in crate::support::media::formats() {
         let picture = Picture::random(format, width, height, &mut fastrand::Rng::with_seed(5));
         let caps = media::caps_of(&plain_side(format.name, Colorspace::Srgb), width, height);
         let (info, ours) = (VideoInfo::from_caps(&caps).unwrap(), media::buffer_of(&picture, &caps));
@@ -81,7 +81,9 @@ fn every_layout_is_the_one_that_gstreamer_packs_and_unpacks() {
 
 #[test]
 fn every_format_goes_in_and_out_at_odd_sizes() {
-    for (format, (width, height)) in FORMATS.iter().flat_map(|format| [(format, (1, 1)), (format, (37, 5))]) {
+    for (format, (width, height)) in
+        crate::support::media::formats().flat_map(|format| [(format, (1, 1)), (format, (37, 5))])
+    {
         let (own, other) =
             (plain_side(format.name, Colorspace::Srgb), plain_side("ARGB64", Colorspace::Srgb));
         for (input, output) in

@@ -1,6 +1,7 @@
 //! Pictures as GStreamer caps and buffers.
 
-use gstv4l2color::convert::{PixelFormat, Plane, PlaneMut, Side};
+use gst_video::VideoFormat;
+use gstv4l2color::convert::{FORMATS, PixelFormat, Plane, PlaneMut, Side};
 use gstv4l2color::elements::label::Label;
 
 use super::picture::Picture;
@@ -11,6 +12,12 @@ pub fn init() {
         gst::init().unwrap();
         gstv4l2color::plugin_register_static().unwrap();
     });
+}
+
+/// The converter's own formats that the running GStreamer has.
+pub fn formats() -> impl Iterator<Item = &'static PixelFormat> {
+    init();
+    FORMATS.iter().filter(|format| VideoFormat::from_string(format.name) != VideoFormat::Unknown)
 }
 
 pub fn caps_of(side: &Side, width: usize, height: usize) -> gst::Caps {

@@ -72,6 +72,7 @@ fn locate(coding: Coding, field: Field, x: usize, bit: u32) -> (usize, u32) {
         Coding::Plain | Coding::Palette => position,
         Coding::Triples => position - 8 * x,
         Coding::BigEndian16 => position ^ 8,
+        Coding::Packed10 => position / 16 * 10 + position % 16 - 6,
         Coding::V210 => position / 48 * 32 + position / 16 % 3 * 10 + position % 16 - 6,
     };
     (position / 8, position as u32 % 8)

@@ -35,7 +35,7 @@ impl Plan {
             |format: &PixelFormat| format.fields[ALPHA].map(|field| field.plane).filter(|&plane| plane > 0);
         let carries_alpha = alpha_plane(input.format).is_some() && output.format.has_alpha();
         if alpha_plane(output.format).is_some()
-            || carries_alpha && (light.is_some() || !input.format.is_subsampled())
+            || carries_alpha && (light.is_some() || !input.format.is_subsampled() || input.format.depth() > 8)
         {
             return None;
         }

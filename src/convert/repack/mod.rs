@@ -54,7 +54,9 @@ impl Plan {
         let Affine { input, output, .. } = affine;
         let Codes { width, height, .. } = *output;
         // Kernels repeat every 16 bytes. Triples can be read at that pace, but not written.
-        let is_addressable = |format: &PixelFormat| !matches!(format.coding, Coding::V210 | Coding::Palette);
+        let is_addressable = |format: &PixelFormat| {
+            !matches!(format.coding, Coding::V210 | Coding::Packed10 | Coding::Palette)
+        };
         if !is_addressable(input.format)
             || !is_addressable(output.format)
             || output.format.coding == Coding::Triples

@@ -9,6 +9,7 @@ use super::stages::{Ports, Stages};
 use super::{chroma_floats, portable};
 use crate::color::Levels;
 use crate::convert::format::{ALPHA, Coding, Field};
+use crate::convert::frame::MAX_PLANES;
 use crate::convert::linear::Step;
 use crate::convert::plan::{Affine, Codes, Expression, Nonlinear, Op, Resampling, dither};
 use crate::convert::simd::{Floats, MAX_LANES, Simd, coding};
@@ -29,30 +30,24 @@ impl<S: Simd> Stages for FloatStages<S> {
     const PIXELS_PER_THREAD: [usize; 2] = [300_000, 100_000];
 
     fn unpack(&self, graph: &mut Graph, input: &Codes) -> Ports {
-        let (simd, format, plain_bytes) =
-            (self.0, input.format, input.format.plain_row_bytes(0, input.width));
-        let plain = (format.coding != Coding::Plain).then(|| {
-            graph.add(&[], vec![Row::new(plain_bytes, 0u8)], move |Call { row, outputs, frame, .. }| {
+        let (simd, format) = (self.0, input.format);
+        let expanded: [_; MAX_PLANES] = from_fn(|plane| {
+            let plain_bytes = format.plain_row_bytes(plane, input.width);
+            let run = move |Call { row, outputs, frame, .. }: Call<'_, '_>| {
                 let plain = &mut outputs[0].lanes_mut()[..plain_bytes];
-                coding::expand(simd, format.coding, frame[0].row(row), frame[1].data, plain);
-            })[0]
+                coding::expand(simd, format.coding, frame[plane].row(row), frame[1].data, plain);
+            };
+            (format.coding != Coding::Plain).then(|| graph.add(&[], vec![Row::new(plain_bytes, 0u8)], run)[0])
         });
         from_fn(|component| {
             let (field, columns) = (format.fields[component]?, input.columns(component));
-            let zero = input.levels(component).zero as f32;
-            Some(
-                graph.add(
-                    plain.as_slice(),
-                    vec![blank(columns)],
-                    move |Call { row, inputs, outputs, frame, .. }| {
-                        let bytes = plain.map_or_else(
-                            || frame[field.plane].row(row),
-                            |port| inputs.get(port, row).lanes_from(0),
-                        );
-                        portable::extract(simd, bytes, field, zero, &mut outputs[0].lanes_mut()[..columns]);
-                    },
-                )[0],
-            )
+            let (plain, zero) = (expanded[field.plane], input.levels(component).zero as f32);
+            let run = move |Call { row, inputs, outputs, frame, .. }: Call<'_, '_>| {
+                let bytes = plain
+                    .map_or_else(|| frame[field.plane].row(row), |port| inputs.get(port, row).lanes_from(0));
+                portable::extract(simd, bytes, field, zero, &mut outputs[0].lanes_mut()[..columns]);
+            };
+            Some(graph.add(plain.as_slice(), vec![blank(columns)], run)[0])
         })
     }
 

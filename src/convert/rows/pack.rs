@@ -148,7 +148,7 @@ fn pack_with<S: IntegerSimd, const GAIN: bool, const TIES: bool>(
                 even[half].shuffle(simd.load_words(&orders[0])) | odd[half].shuffle(simd.load_words(&orders[1]))
             })
         }),
-        Shape::Wide => by_slots!(128, [0 1 2 3], |words| to_wide(words)),
+        Shape::Wide => by_slots!(128, [0 1 2 3], |words| to_wide(placed!([0 1 2 3], words))),
         Shape::Quads422 => by_pixel_pairs!(64, [0 1], |words| to_quads(simd, words)),
         Shape::Wide422 => by_pixel_pairs!(128, [0 1 2 3], |words| to_wide(placed!([0 1 2 3], words))),
     }

@@ -71,6 +71,7 @@ pub struct Packing {
     /// Words to a row, and their bytes.
     pub words: usize,
     pub row_bytes: usize,
+    pixels_per_container: usize,
     /// For words of 32 bits, each half of the slots: from four words to four of one slot and four of the
     /// next. For 64 bits, the first: from two words to two of each slot.
     pub reading: [Shuffle; 2],
@@ -146,20 +147,25 @@ impl Packing {
             slot_count: slots.len(),
             words,
             row_bytes: words * if shape == Shape::Triples { 3 } else { container_bytes },
+            pixels_per_container: fields
+                .iter()
+                .map(|&(component, _)| format.subsampling_of(component)[0])
+                .max()?,
             reading,
             writing,
             triples: TripleOrder::new([0, 1, 2]),
         })
     }
 
-    /// Of the component that has the most.
-    pub fn samples_per_word(&self) -> usize {
-        if matches!(self.shape, Shape::Quads422 | Shape::Wide422) { 2 } else { 1 }
+    /// The containers that hold a part of the picture.
+    fn used(&self, width: usize) -> usize {
+        width.div_ceil(self.pixels_per_container)
     }
 
     /// Whether a row ends in samples that lie beyond the picture.
     pub fn has_excess(&self, width: usize) -> bool {
-        self.samples_per_word() == 2 && 2 * self.words > width
+        self.words > self.used(width)
+            || matches!(self.shape, Shape::Quads422 | Shape::Wide422) && width % 2 == 1
     }
 
     /// Zeroes those samples, which were made of whatever lay in the scratch rows.
@@ -168,8 +174,8 @@ impl Packing {
             return;
         }
         let (container_bytes, second_luma) = (self.row_bytes / self.words, self.slots[2]);
-        row[width.div_ceil(2) * container_bytes..].fill(0);
-        if width % 2 == 1 {
+        row[self.used(width) * container_bytes..].fill(0);
+        if matches!(self.shape, Shape::Quads422 | Shape::Wide422) && width % 2 == 1 {
             let bytes = &mut row[width / 2 * container_bytes + usize::from(second_luma.byte)..];
             bytes
                 .iter_mut()

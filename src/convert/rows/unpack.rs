@@ -111,7 +111,7 @@ pub fn unpack_row<S: IntegerSimd>(simd: S, packing: &Packing, source: InputRow<'
         Shape::WordPairs => by_slots!(raised, 64, [0 a 1 b], |block| deinterleave(simd, block, &orders[0])),
         Shape::Quads => by_slots!(kept, 64, [0 a 1 b 2 c 3 d], |block| of_quads(simd, block, orders)),
         Shape::DeepQuads => by_slots!(raised, 64, [0 a 1 b 2 c 3 d], |block| of_quads(simd, block, orders)),
-        Shape::Wide => by_slots!(kept, 128, [0 a 1 b 2 c 3 d], |block| of_wide(simd, block, orders)),
+        Shape::Wide => by_slots!(raised, 128, [0 a 1 b 2 c 3 d], |block| of_wide(simd, block, orders)),
         Shape::Quads422 => by_pixel_pairs!(kept, 64, of_quads),
         Shape::Wide422 => by_pixel_pairs!(raised, 128, of_wide),
     }

@@ -30,6 +30,12 @@ pub fn expand<S: Simd>(simd: S, coding: Coding, stored: &[u8], palette: &[u8], p
                 let word = u32::from_le_bytes(word);
                 bytemuck::cast::<_, [u8; 6]>([(word << 6) as u16, (word >> 4) as u16, (word >> 14) as u16])
             }),
+            Coding::Packed10 => recode(stored, plain, |[a, b, c, d, e]| {
+                let bits = u64::from_le_bytes([a, b, c, d, e, 0, 0, 0]);
+                (0..4)
+                    .fold(0u64, |all, sample| all | (bits >> (10 * sample) & 0x3ff) << (16 * sample + 6))
+                    .to_le_bytes()
+            }),
             Coding::Palette => {
                 let palette = &palette.as_chunks::<4>().0[..256];
                 recode(stored, plain, |[index]| palette[usize::from(index)]);
@@ -49,6 +55,13 @@ pub fn compress<S: Simd>(simd: S, coding: Coding, plain: &[u8], stored: &mut [u8
             Coding::V210 => recode(plain, stored, |samples: [u8; 6]| {
                 let [a, b, c] = bytemuck::cast::<_, [u16; 3]>(samples).map(|sample| sample >> 6);
                 (u32::from(a) | u32::from(b) << 10 | u32::from(c) << 20).to_le_bytes()
+            }),
+            Coding::Packed10 => recode(plain, stored, |samples| {
+                let bits = u64::from_le_bytes(samples);
+                let all = (0..4)
+                    .fold(0u64, |all, sample| all | (bits >> (16 * sample + 6) & 0x3ff) << (10 * sample));
+                let [a, b, c, d, e, ..] = all.to_le_bytes();
+                [a, b, c, d, e]
             }),
             Coding::Palette => unreachable!("palette formats are never an output"),
         }
