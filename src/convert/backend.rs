@@ -44,7 +44,7 @@ impl ThreadedPlan {
         let fused = may_use(Backend::Fused).then(|| fused::Plan::compile(ops)).flatten();
         // Capture memory is often uncached, so one pass over it counts for more than less arithmetic.
         let repack = repack.filter(|repack| match &fused {
-            Some(fused) => repack.reads_once() && !fused.is_direct(),
+            Some(fused) => repack.reads_once() && !fused.beats_repack(),
             None => repack.reads_once() || !repack.is_scattered() || !may_use(Backend::WordRows),
         });
         if let Some(kernel) = repack {

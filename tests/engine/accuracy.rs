@@ -244,7 +244,7 @@ fn the_fast_path_through_light_holds_the_contract() {
         let best = Tier::available().pop().unwrap();
         let kernel = Converter::new(conversion, Scan::Progressive, best, Threads::Auto).kernel();
         tried += usize::from(best != Tier::Portable);
-        if matches!(kernel, (Backend::Fused | Backend::WordRows, "linear light")) {
+        if matches!(kernel, (Backend::Fused, "linear light") | (Backend::WordRows, "nonlinear")) {
             fast += 1;
             assert_contract(&conversion, &mut rng);
             assert_contract_on(Scene::Dark(pick(&mut rng, &[0.03, 0.1, 0.25])), &conversion, &mut rng);

@@ -22,12 +22,12 @@ fn common_pairs_get_their_kernels() {
         ("I420", Srgb, "NV12", Srgb, (Repack, "byte shuffle")),
         ("RGB", Srgb, "BGRx", Srgb, (Repack, "byte shuffle")),
         ("I420", Jpeg, "I420", Srgb, (Repack, "range change")),
-        ("P010_10LE", Bt2020, "NV12", Bt2020, (Repack, "depth change")),
+        ("P010_10LE", Bt2020, "NV12", Bt2020, (Repack, "rescale")),
         ("Y42B", Jpeg, "I420", Jpeg, (Repack, "chroma filter")),
         ("RGB16", Srgb, "BGRx", Srgb, (Repack, "from 16-bit RGB")),
         ("v210", Rec709, "NV12", Rec709, (WordRows, "affine")),
-        ("Y210", Bt2020, "NV12", Rec709, (WordRows, "linear light")),
-        ("P016_LE", Bt2020, "NV12", Rec709, (FloatRows, "linear light")),
+        ("Y210", Bt2020, "NV12", Rec709, (WordRows, "nonlinear")),
+        ("P016_LE", Bt2020, "NV12", Rec709, (FloatRows, "nonlinear")),
     ];
     for (from, input, to, output, expected) in cases {
         let conversion = undithered(plain_side(from, input), plain_side(to, output), 1920, 1080);

@@ -45,14 +45,14 @@ macro_rules! with_byte_reader {
     ($input:expr, $full:expr, $line:expr, |$reader:ident| $body:expr) => {{
         let row = |plane: usize| InputRow::of($input[plane], $line);
         match $full {
-            &Full::Quads { reading: ref order, has_alpha, .. } => {
+            &Bytes444::Quads { reading: ref order, has_alpha, .. } => {
                 with!($reader = QuadRow { row: row(0), order, has_alpha }, $body)
             }
-            Full::Triples(order) => {
+            Bytes444::Triples(order) => {
                 with!($reader = TripleRow { row: row(0), order }, $body)
             }
-            Full::Planar { planes } => with!($reader = planes.map(row), $body),
-            Full::SemiPlanar { reading: order } => {
+            Bytes444::Planar { planes } => with!($reader = planes.map(row), $body),
+            Bytes444::SemiPlanar { reading: order } => {
                 with!($reader = SemiPlanarRows { rows: [0, 1].map(row), order }, $body)
             }
         }
@@ -62,16 +62,16 @@ macro_rules! with_byte_reader {
 macro_rules! with_byte_writer {
     ($passes:ident, $band:expr, $full:expr, $line:expr, |$writer:ident| $body:expr) => {
         match $full {
-            &Full::Quads { order, has_alpha, .. } => {
+            &Bytes444::Quads { order, has_alpha, .. } => {
                 with!($writer = Quads { row: $passes.target($band, 0, $line), order, has_alpha }, $body)
             }
-            Full::Triples(order) => {
+            Bytes444::Triples(order) => {
                 with!($writer = Triples { row: $passes.target($band, 0, $line), order }, $body)
             }
-            Full::Planar { planes } => {
+            Bytes444::Planar { planes } => {
                 with!($writer = $passes.rows($band, planes.map(|plane| (plane, $line))), $body)
             }
-            Full::SemiPlanar { .. } => {
+            Bytes444::SemiPlanar { .. } => {
                 with!($writer = SemiPlanar($passes.rows($band, [(0, $line), (1, $line)])), $body)
             }
         }

@@ -68,7 +68,7 @@ pub struct QuadOrder {
 /// 8-bit components, each on every pixel.
 #[derive(Clone, Copy)]
 #[expect(clippy::large_enum_variant, reason = "a plan holds two, and kernels read them in place")]
-pub enum Full {
+pub enum Bytes444 {
     /// Reading makes four bytes of each component from four pixels.
     Quads {
         reading: Shuffle,
@@ -85,7 +85,7 @@ pub enum Full {
     },
 }
 
-impl Full {
+impl Bytes444 {
     fn quads([first, second, third]: [u8; 3], has_alpha: bool) -> Self {
         // The four offsets are 0, 1, 2 and 3 in some order.
         let offsets = [first, second, third, 6 - first - second - third];
@@ -98,9 +98,9 @@ impl Full {
 }
 
 #[derive(Clone, Copy)]
-#[expect(clippy::large_enum_variant, reason = "as for `Full`")]
+#[expect(clippy::large_enum_variant, reason = "as for `Bytes444`")]
 pub enum Layout {
-    Full(Full),
+    Bytes444(Bytes444),
     /// Chroma on every second pixel.
     Subsampled {
         luma: Pairs,
@@ -143,15 +143,15 @@ impl Layout {
                 Some(Self::Subsampled { luma: luma_pairs, chroma })
             }
             _ if format.is_subsampled() || !depth.is_byte() => None,
-            (_, Coding::Triples, _) => Some(Self::Full(Full::Triples(TripleOrder::new(offsets)))),
+            (_, Coding::Triples, _) => Some(Self::Bytes444(Bytes444::Triples(TripleOrder::new(offsets)))),
             (_, Coding::Plain, _) if is_planar => {
-                Some(Self::Full(Full::Planar { planes: [luma.plane, cb.plane, cr.plane] }))
+                Some(Self::Bytes444(Bytes444::Planar { planes: [luma.plane, cb.plane, cr.plane] }))
             }
             (_, Coding::Plain, None) if cb.plane != luma.plane && offsets == [0, 0, 1] => {
-                Some(Self::Full(Full::SemiPlanar { reading: shuffle(|i| i % 8 * 2 + i / 8) }))
+                Some(Self::Bytes444(Bytes444::SemiPlanar { reading: shuffle(|i| i % 8 * 2 + i / 8) }))
             }
             (_, Coding::Plain, alpha) if luma.container_bytes == 4 => {
-                Some(Self::Full(Full::quads(offsets, alpha.is_some())))
+                Some(Self::Bytes444(Bytes444::quads(offsets, alpha.is_some())))
             }
             _ => None,
         }

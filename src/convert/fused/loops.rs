@@ -101,9 +101,9 @@ impl<S: IntegerSimd, P: PixelSource<S>> PixelSource<S> for WithAlpha<'_, P> {
 }
 
 /// Components that are all on every pixel.
-pub struct Whole<R>(pub R);
+pub struct Source444<R>(pub R);
 
-impl<S: IntegerSimd, R: ReadBytes<S>> PixelSource<S> for Whole<R> {
+impl<S: IntegerSimd, R: ReadBytes<S>> PixelSource<S> for Source444<R> {
     #[inline(always)]
     fn pixels(&mut self, simd: S, x: usize) -> Pixels<S::Words> {
         let [first, second, third, alpha] = self.0.read(simd, x);
@@ -169,7 +169,7 @@ impl<S: IntegerSimd> ChromaSource<S> for Downsampled<'_> {
 }
 
 impl<S: IntegerSimd> RowJob<'_, S> {
-    /// Its first pixel. Bounds that the compiler can see spare most of its checks.
+    /// The last block's first pixel. The clamp lets the compiler elide bounds checks.
     #[inline(always)]
     pub fn last_block(&self) -> usize {
         self.width.clamp(BLOCK, MAX_DIMENSION) - BLOCK
@@ -251,7 +251,7 @@ impl<S: IntegerSimd> RowJob<'_, S> {
         });
     }
 
-    /// For a gain of exactly 1. `ROUNDS` is for samples with a fraction; a half goes to the even code.
+    /// For a gain of exactly 1. `ROUNDS` is for samples with a fraction; ties round to even.
     pub fn move_pairs<const ROUNDS: bool>(self, reader: impl ReadPair<S>, mut writer: impl WritePair<S>) {
         let (simd, fraction_bits) = (self.simd, 16 - self.depth);
         vectorize!(simd, {
@@ -259,7 +259,7 @@ impl<S: IntegerSimd> RowJob<'_, S> {
             each_block!(self, |x| {
                 let mut codes = reader.read(simd, x);
                 for code in &mut codes {
-                    // `average` adds with a carry, and adds 1.
+                    // `average` is (a + b + 1) >> 1 in 17 bits, so it cannot overflow.
                     let whole = code.shr_unsigned(fraction_bits);
                     *code = if ROUNDS {
                         code.average(short_of_half | whole & one).shr_unsigned(fraction_bits - 1)

@@ -36,7 +36,7 @@ impl Coefficients {
         let exact = matrix.0[component].map(|gain| gain * result_per_code * middle_code);
         let mut factors = exact.map(f64::round);
         if (input.is_computed || input.format.family == Family::Rgb) && output.format.family != Family::Rgb {
-            // Grey meets the sum of the factors, so that is what must be rounded well.
+            // Grey is multiplied by the sum of the factors, so green absorbs their rounding error.
             factors[1] = exact.iter().sum::<f64>().round() - factors[0] - factors[2];
         }
         let constant = output.levels(component).zero * result_per_code
@@ -159,7 +159,7 @@ pub fn apply<W: Words, const SPARSITY: u8>(rows: &[MatrixRow<W>; 3], samples: [W
             each!([0 1 2], |c| samples[c].mul_q15(rows[c].factors[c]).saturating_add(rows[c].offset))
         }
         sparsity::FROM_YCBCR => {
-            // `sparsity_of` has checked that these sums fit, and more ports add without saturating.
+            // `sparsity_of` has checked that these sums fit, and wrapping adds have more execution ports.
             let luma = first.mul_q15(a.factors[0]).wrapping_add(a.offset);
             let green = second.mul_q15(b.factors[1]).wrapping_add(third.mul_q15(b.factors[2]));
             [

@@ -26,7 +26,7 @@ use super::linear::LinearLightPlan;
 use super::repack::Copies;
 use super::simd::{StoreHint, Tier};
 use buffers::{Scratch, Siting};
-use layout::{Full, Layout};
+use layout::{Bytes444, Layout};
 use matrix::{AverageChain, Coefficients};
 use packed::{Pack, Unpack};
 use passes::Passes;
@@ -81,9 +81,12 @@ pub struct Plan {
 
 impl Plan {
     /// Whether it has loops of its own for so simple a conversion, which those of `repack` cannot beat.
-    pub fn is_direct(&self) -> bool {
+    pub fn beats_repack(&self) -> bool {
         match (&self.input, &self.output) {
-            (Layout::Full(Full::Planar { .. } | Full::SemiPlanar { .. }), Layout::Full(_)) => self.is_shuffle,
+            (
+                Layout::Bytes444(Bytes444::Planar { .. } | Bytes444::SemiPlanar { .. }),
+                Layout::Bytes444(_),
+            ) => self.is_shuffle,
 
             _ => matches!(self.single_pass, Some(SinglePass::Pack(_) | SinglePass::Unpack(_))),
         }

@@ -5,9 +5,9 @@ use super::dispatch::{
     with, with_byte_reader, with_byte_writer, with_chroma_reader, with_chroma_writer, with_luma_writer,
     with_pair_reader, with_siting,
 };
-use super::layout::{Chroma, Full, Layout, Pairs};
+use super::layout::{Bytes444, Chroma, Layout, Pairs};
 use super::loops::{
-    Buffering, ChromaAlone, Downsampled, LumaAlone, PixelSource, RowJob, Upsampled, Whole, WithAlpha,
+    Buffering, ChromaAlone, Downsampled, LumaAlone, PixelSource, RowJob, Source444, Upsampled, WithAlpha,
 };
 use super::matrix::sparsity;
 use super::packed_pixels::PackedPixels;
@@ -61,7 +61,7 @@ impl<'a, S: IntegerSimd> Passes<'a, S> {
                     let Scratch { lines, luma, .. } = scratch;
                     self.write_line::<{ sparsity::DIAGONAL }>(&lines[slot], line, band, luma);
                 }
-                (None, Layout::Full(full)) => self.full_line(full, line, band, scratch),
+                (None, Layout::Bytes444(full)) => self.line_444(full, line, band, scratch),
                 (None, Layout::Subsampled { luma, .. } | Layout::Grey(luma)) => {
                     self.luma_line(luma, line, band, scratch)
                 }
@@ -95,9 +95,9 @@ impl<'a, S: IntegerSimd> Passes<'a, S> {
         let buffered = &mut scratch.lines[slot];
         let is_rgb = light.input_lut.as_ref().is_some_and(|lut| lut.matrix.is_rgb);
         match &self.plan.input {
-            Layout::Full(full) => with_byte_reader!(self.input, full, line, |reader| match is_rgb {
-                true => job.decode::<true>(light, Whole(reader), buffered),
-                false => job.decode::<false>(light, Whole(reader), buffered),
+            Layout::Bytes444(full) => with_byte_reader!(self.input, full, line, |reader| match is_rgb {
+                true => job.decode::<true>(light, Source444(reader), buffered),
+                false => job.decode::<false>(light, Source444(reader), buffered),
             }),
             Layout::Subsampled { luma, .. } | Layout::Grey(luma) => {
                 with_pair_reader!(self.input, luma, |reader| {
@@ -114,30 +114,31 @@ impl<'a, S: IntegerSimd> Passes<'a, S> {
         slot
     }
 
-    /// Buffers a line of a full layout, on the way to its luma.
-    fn buffer_full(&self, full: &Full, line: usize, band: Option<&mut Band<'_>>, scratch: &mut Scratch) {
+    /// Buffers a line of 4:4:4, on the way to its luma.
+    fn buffer_444(&self, full: &Bytes444, line: usize, band: Option<&mut Band<'_>>, scratch: &mut Scratch) {
         let (slot, job) = (scratch.slot(line), self.job(line));
         scratch.held[slot] = Some(line);
         let buffered = &mut scratch.lines[slot];
         with_byte_reader!(self.input, full, line, |reader| match band {
-            Some(band) => self.write_luma(Buffering(Whole(reader), buffered), line, band, &mut scratch.luma),
+            Some(band) =>
+                self.write_luma(Buffering(Source444(reader), buffered), line, band, &mut scratch.luma),
             // Only 4:2:0 draws on lines besides its own, and there no luma is waiting.
             None => job.convert_luma(
-                Buffering(Whole(reader), buffered),
+                Buffering(Source444(reader), buffered),
                 BytePairs::in_order(OutputRow::cached(&mut scratch.luma))
             ),
         });
         scratch.lines[slot].repeat_edge();
     }
 
-    fn full_line(&self, full: &Full, line: usize, band: &mut Band<'_>, scratch: &mut Scratch) {
+    fn line_444(&self, full: &Bytes444, line: usize, band: &mut Band<'_>, scratch: &mut Scratch) {
         let job = self.job(line);
         with_byte_reader!(self.input, full, line, |reader| match &self.plan.output {
-            Layout::Full(output) if self.plan.is_shuffle => {
+            Layout::Bytes444(output) if self.plan.is_shuffle => {
                 with_byte_writer!(self, band, output, line, |writer| job.shuffle(reader, writer))
             }
-            Layout::Subsampled { .. } => self.buffer_full(full, line, Some(band), scratch),
-            _ => self.write_line::<{ sparsity::DENSE }>(Whole(reader), line, band, &mut scratch.luma),
+            Layout::Subsampled { .. } => self.buffer_444(full, line, Some(band), scratch),
+            _ => self.write_line::<{ sparsity::DENSE }>(Source444(reader), line, band, &mut scratch.luma),
         })
     }
 
@@ -155,7 +156,7 @@ impl<'a, S: IntegerSimd> Passes<'a, S> {
                 return self.write_line::<{ sparsity::FROM_YCBCR }>(source, line, band, &mut scratch.luma);
             }
             self.buffer_chroma(line, scratch);
-            if let (true, &Layout::Full(Full::Quads { order, has_alpha, .. })) =
+            if let (true, &Layout::Bytes444(Bytes444::Quads { order, has_alpha, .. })) =
                 (self.plan.carries_alpha, output)
             {
                 let alpha = InputRow::of(self.input[ALPHA], line);
@@ -192,7 +193,7 @@ impl<'a, S: IntegerSimd> Passes<'a, S> {
         band: &mut Band<'_>,
         waiting_luma: &mut [u8],
     ) {
-        let Layout::Full(full) = &self.plan.output else {
+        let Layout::Bytes444(full) = &self.plan.output else {
             return self.write_luma(source, line, band, waiting_luma);
         };
         with_byte_writer!(self, band, full, line, |writer| match self.plan.sparsity == LIKELY {
@@ -204,7 +205,7 @@ impl<'a, S: IntegerSimd> Passes<'a, S> {
     fn write_luma(&self, source: impl PixelSource<S>, line: usize, band: &mut Band<'_>, waiting: &mut [u8]) {
         let job = self.job(line);
         let (Layout::Subsampled { luma, .. } | Layout::Grey(luma)) = &self.plan.output else {
-            unreachable!("full layouts are written whole");
+            unreachable!("4:4:4 layouts are written whole");
         };
         with_luma_writer!(self, band, luma, line, waiting, |writer| job.convert_luma(source, writer));
     }
@@ -213,7 +214,7 @@ impl<'a, S: IntegerSimd> Passes<'a, S> {
         let (chain, job) = (self.plan.to_chroma.0[row], self.job(row));
         match (&self.plan.light, &self.plan.input, self.plan.chroma) {
             (.., Work::Copied) => {}
-            (Some(_), ..) | (_, Layout::Full(_), _) => self.chroma_from_lines(output, row, band, scratch),
+            (Some(_), ..) | (_, Layout::Bytes444(_), _) => self.chroma_from_lines(output, row, band, scratch),
             (_, Layout::Grey(_), _) => unreachable!("the chroma of grey is left to other back ends"),
             (_, Layout::Subsampled { chroma, .. }, work) => {
                 with_chroma_reader!(self.input, chroma, |reader| {
@@ -233,7 +234,7 @@ impl<'a, S: IntegerSimd> Passes<'a, S> {
             match (&self.plan.light, &self.plan.input) {
                 _ if scratch.held[scratch.slot(line)] == Some(line) => {}
                 (Some(light), _) => drop(self.buffer_light(light, line, scratch)),
-                (None, Layout::Full(full)) => self.buffer_full(full, line, None, scratch),
+                (None, Layout::Bytes444(full)) => self.buffer_444(full, line, None, scratch),
                 (None, _) => unreachable!("subsampled chroma goes straight to its new grid"),
             }
         }

@@ -14,7 +14,7 @@ use crate::convert::simd::StoreHint;
 
 impl Plan {
     pub fn compile(ops: &[Op]) -> Option<Self> {
-        // With light, `affine` is what comes after it.
+        // On a linear-light path, `affine` is the step after the output's curve.
         let (first, affine, nonlinear) = match Affine::of(ops) {
             Some(affine) => (affine.resample, affine, None),
             None => Nonlinear::of(ops)
@@ -48,7 +48,7 @@ impl Plan {
             [0, 1, 2].map(|c| light.is_none() && !dithers && matrix::is_unit(coefficients[c].factors, c));
 
         let (to_pixels, to_chroma) = (first.of(1, 0), affine.resample.of(1, 1));
-        let lines_per_chroma_row = to_chroma.to.down.step;
+        let lines_per_chroma_row = to_chroma.to.vertical.step;
         let chains = |resampling: &Resampling, rows: usize| {
             (0..rows).map(|row| AverageChain::new(&resampling.taps(row))).collect::<Option<Vec<_>>>()
         };
@@ -57,9 +57,9 @@ impl Plan {
         let loses_depth = output.format.depth() < input.format.depth();
         // The kernels between subsampled formats resample down the frame, but not across it.
         let moves_chroma =
-            light.is_none() && is_subsampled(from) && is_subsampled(to) && to_chroma.moves_across();
+            light.is_none() && is_subsampled(from) && is_subsampled(to) && to_chroma.resamples_horizontally();
         // Ties alternate, which would give flat areas a pattern.
-        let rounds_ties = loses_depth && matches!(to, Layout::Full(_)) && is_unit.contains(&true);
+        let rounds_ties = loses_depth && matches!(to, Layout::Bytes444(_)) && is_unit.contains(&true);
         let invents_chroma = light.is_none() && matches!(from, Layout::Grey(_)) && is_subsampled(to);
         if moves_chroma || rounds_ties || invents_chroma {
             return None;
@@ -68,15 +68,17 @@ impl Plan {
         let work = |components, blends| {
             if light.is_some() { Work::Computed } else { Work::least(&affine, is_unit, components, blends) }
         };
-        let siting = |grid: Grid| if grid.across.is_cosited() { Siting::Left } else { Siting::Middle };
+        let siting = |grid: Grid| if grid.horizontal.is_cosited() { Siting::Left } else { Siting::Middle };
         let is_own_mean = chroma_rows.iter().enumerate().all(|(row, chain)| {
             chain.is_mean_of(row * lines_per_chroma_row..height.min((row + 1) * lines_per_chroma_row))
         });
         let is_to_byte_planes = matches!(to, Layout::Subsampled { luma, .. } if luma.stride == 2);
         let single_pass = match from {
             _ if light.is_some() => None,
-            Layout::Full(_) => (is_own_mean && is_to_byte_planes && siting(to_chroma.to) == Siting::Middle)
-                .then_some(SinglePass::Decimate),
+            Layout::Bytes444(_) => {
+                (is_own_mean && is_to_byte_planes && siting(to_chroma.to) == Siting::Middle)
+                    .then_some(SinglePass::Decimate)
+            }
             _ if is_unit != [true; 3] => None,
             _ if is_to_byte_planes => {
                 Unpack::new(input.format, output.format).filter(|_| is_own_mean).map(SinglePass::Unpack)
@@ -86,10 +88,10 @@ impl Plan {
                 .map(SinglePass::Pack),
         };
         let is_nearest = first.resampler == ChromaResampler::Nearest;
-        let buffers = light.is_some() || matches!(from, Layout::Full(_));
-        let has_full_layout = [from, to].iter().any(|layout| matches!(layout, Layout::Full(_)));
+        let buffers = light.is_some() || matches!(from, Layout::Bytes444(_));
+        let has_444 = [from, to].iter().any(|layout| matches!(layout, Layout::Bytes444(_)));
         Some(Self {
-            copies: (!has_full_layout).then(|| Copies::new(&affine)),
+            copies: (!has_444).then(|| Copies::new(&affine)),
             width,
             input: from,
             output: to,
@@ -100,7 +102,7 @@ impl Plan {
             carries_alpha,
             is_shuffle: is_unit == [true; 3],
             luma: work(&[0], false),
-            chroma: work(&[1, 2], to_chroma.from.down != to_chroma.to.down),
+            chroma: work(&[1, 2], to_chroma.from.vertical != to_chroma.to.vertical),
             to_pixels: (
                 chains(&to_pixels, height)?,
                 if is_nearest { Siting::Ignored } else { siting(to_pixels.from) },

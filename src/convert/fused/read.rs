@@ -12,7 +12,7 @@ pub fn split<S: IntegerSimd>(simd: S, bytes: S::Words) -> [S::Words; 2] {
 
 /// Moves a 10-bit sample to the top of its word and clears what is not part of it.
 #[inline(always)]
-fn raise<S: IntegerSimd>(simd: S, words: S::Words, depth: Depth) -> S::Words {
+fn msb_aligned<S: IntegerSimd>(simd: S, words: S::Words, depth: Depth) -> S::Words {
     words.shl(6 - depth.shift) & simd.splat_word(-64)
 }
 
@@ -43,7 +43,7 @@ impl<S: IntegerSimd, const DEEP: bool> ReadPair<S> for PairRow<'_, 4, DEEP> {
         let block: &[u8; 64] = fetch(simd, self.row, 2 * x);
 
         let words = deinterleave(simd, block, &self.layout.reading[0]);
-        each!([0 1], |c| if DEEP { raise(simd, words[c], self.layout.depth) } else { words[c] })
+        each!([0 1], |c| if DEEP { msb_aligned(simd, words[c], self.layout.depth) } else { words[c] })
     }
 }
 
@@ -58,7 +58,7 @@ impl<S: IntegerSimd, const DEEP: bool> ReadPair<S> for PlanarRows<'_, DEEP> {
     #[inline(always)]
     fn read(&self, simd: S, x: usize) -> [S::Words; 2] {
         each!([0 1], |c| match DEEP {
-            true => raise(simd, simd.load_words(fetch(simd, self.rows[c], x)), self.depth),
+            true => msb_aligned(simd, simd.load_words(fetch(simd, self.rows[c], x)), self.depth),
             false => simd.load_widened(fetch(simd, self.rows[c], x / 2)).shl(8),
         })
     }

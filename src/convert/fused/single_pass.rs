@@ -4,7 +4,7 @@ use super::SinglePass;
 use super::buffers::Scratch;
 use super::decimate::{Finish, Hold};
 use super::dispatch::{with, with_byte_reader};
-use super::layout::{Chroma, Full, Layout};
+use super::layout::{Bytes444, Chroma, Layout};
 use super::packed::ChromaSink;
 use super::passes::Passes;
 use super::read::{QuadRow, SemiPlanarRows, TripleRow};
@@ -67,7 +67,7 @@ impl<S: IntegerSimd> Passes<'_, S> {
                 };
                 job.unpack(unpack, row(0, line), luma, sink);
             }
-            (SinglePass::Decimate, Layout::Full(full)) => {
+            (SinglePass::Decimate, Layout::Bytes444(full)) => {
                 let ((luma, chroma), held) = (self.planes(line, chroma_row, band), &mut scratch.lines[0]);
                 let (luma, row) = (BytePairs::in_order(luma), chroma_row.unwrap_or(0));
                 with_byte_reader!(self.input, full, line, |reader| match chroma {

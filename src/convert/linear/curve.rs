@@ -131,7 +131,7 @@ impl CurveKernel {
                 each_vector!(input, x = input => x.select_below(simd.splat(end), x * simd.splat(linear), body(x)));
             }
             (mirrored, _) => each_vector!(input, x = if mirrored { input.abs() } else { input } => {
-                toe.or(simd, x, body(x)).flip_sign(if mirrored { input } else { x })
+                toe.select(simd, x, body(x)).flip_sign(if mirrored { input } else { x })
             }),
         }
     }

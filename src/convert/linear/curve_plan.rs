@@ -4,7 +4,7 @@ use super::curve::{Body, CurveKernel, Shape};
 use super::fit::Spline;
 use super::gamut::GamutMatrix;
 use super::power::{Power, Precision, ToeKernel};
-use super::steps::{Measure, Step};
+use super::steps::{Norm, Step};
 use crate::color::{Curve, Encoding, HLG_LUMINANCE_FLOOR, HLG_SYSTEM_GAMMA, Matrix3, ToneCurve, Transfer};
 use crate::convert::format::ALPHA;
 use crate::convert::plan::{Nonlinear, Op};
@@ -163,7 +163,7 @@ fn encoder(curve: Curve, extended: bool, precision: Precision) -> CurveKernel {
 fn ootf(weights: [f64; 3], exponent: f64) -> Step {
     let body = Body::Power(Power::new(Precision::Fine, 0.0, exponent, 1.0, 0.0));
     let curve = CurveKernel { domain: HLG_LUMINANCE_FLOOR as f32..=EXTENDED_CEILING, body, ..clip() };
-    Step::Gain { measure: Measure::Luminance(weights.map(|weight| weight as f32)), curve }
+    Step::Gain { norm: Norm::Luminance(weights.map(|weight| weight as f32)), curve }
 }
 
 fn tone_map(tone: ToneCurve) -> Step {
@@ -171,5 +171,5 @@ fn tone_map(tone: ToneCurve) -> Step {
     let roll_off = |light: f64| tone.roll_off(light);
     let body = Body::polynomial(Shape::Root, tone.knee..=tone.source_peak, roll_off, |light| 1e-4 * light)
         .unwrap_or_else(|| Body::Spline(Spline::new(domain.clone(), roll_off)));
-    Step::Gain { measure: Measure::Largest, curve: CurveKernel { domain, body, ..clip() } }
+    Step::Gain { norm: Norm::MaxRgb, curve: CurveKernel { domain, body, ..clip() } }
 }

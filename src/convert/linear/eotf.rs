@@ -119,7 +119,7 @@ impl Eotf {
     #[inline(always)]
     fn with_toe<S: Simd>(&self, simd: S, toe: ToeKernel, signal: S::Floats) -> S::Floats {
         let x = signal.max(simd.splat(0.0)).min(simd.splat(1.0));
-        toe.or(simd, x, horner(simd, &self.coefficients, TOED_TERMS, x - simd.splat(CENTRE)))
+        toe.select(simd, x, horner(simd, &self.coefficients, TOED_TERMS, x - simd.splat(CENTRE)))
     }
 }
 

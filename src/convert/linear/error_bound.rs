@@ -1,13 +1,13 @@
 //! Bounds the error of a trip through linear light, from the errors of its LUTs and polynomials.
 
 use super::eotf::Ootf;
-use super::gamut::{GamutStage, Stored, WHITE, octave_position, stored_white};
+use super::gamut::{GamutInput, GamutStage, WHITE, octave_position, stored_white};
 use super::input_lut::{InputLut, RgbMatrix};
 use crate::color::{Curve, HLG_SYSTEM_GAMMA, LightPath, Matrix3};
 use crate::convert::format::PixelFormat;
-use crate::convert::simd::ROOT_ERROR;
+use crate::convert::simd::RSQRT_ERROR;
 
-/// Few pixels cancel: on noise of any brightness, this risk puts at most one sample in 2,000 out of bounds.
+/// Cancellation in the gamut matrix is rare. On noise, this risk puts one sample in 2,000 out of bounds at most.
 const MAX_RISK: f64 = 0.06;
 /// What rounding errors mostly come to, of their worst sum.
 const TYPICAL_SHARE: f64 = 0.3;
@@ -46,9 +46,9 @@ impl ErrorBound {
     /// The light that the kernels make of a grey, given what the input LUT makes of it.
     fn computed(&self, gamut: &GamutStage, stored: f64) -> f64 {
         match gamut.stored {
-            Stored::Light => stored / stored_white(),
-            Stored::Root { .. } => self.displayed(stored * stored),
-            Stored::Samples(eotf) => {
+            GamutInput::Light => stored / stored_white(),
+            GamutInput::SqrtLight { .. } => self.displayed(stored * stored),
+            GamutInput::Samples(eotf) => {
                 self.displayed(f64::from(eotf.at(stored as f32)) / WHITE / self.path.scale)
             }
         }
@@ -80,7 +80,8 @@ impl ErrorBound {
         // NaN, for a LUT that wraps around, must survive.
         let worse = |a: f64, b: f64| if a > b || a.is_nan() { a } else { b };
         let signal_error = if input_lut.is_some() { RgbMatrix::ERROR } else { FLOAT_SIGNAL_ERROR };
-        let tone_error = gamut.and_then(|gamut| gamut.tone).map_or(0.0, |tone| 2.0 * ROOT_ERROR + tone.error);
+        let tone_error =
+            gamut.and_then(|gamut| gamut.tone).map_or(0.0, |tone| 2.0 * RSQRT_ERROR + tone.error);
         let gain_error = tone_error + self.path.ootf.map_or(0.0, |_| Ootf::ERROR);
         // In the output's signal along the greys, and in its light before the primaries are mixed.
         let (mut grey_error, mut light_error, mut risk) = (0.0, 0.0, 0.0);

@@ -41,7 +41,7 @@ pub fn stored_white() -> f64 {
 /// The output LUT takes light plus 1, from 1 to 65536.
 #[derive(Clone, Copy)]
 pub struct GamutStage {
-    pub stored: Stored,
+    pub stored: GamutInput,
     pub matrix: GamutMatrix,
     pub tone: Option<Tone>,
     pub output_lut: Lut,
@@ -62,10 +62,10 @@ impl GamutMatrix {
 /// What a line holds before this stage.
 #[derive(Clone, Copy)]
 #[expect(clippy::large_enum_variant, reason = "a plan holds one, and kernels read it in place")]
-pub enum Stored {
+pub enum GamutInput {
     Light,
     /// The square root of light, which keeps deep shadows in 16 bits. Its square is scaled.
-    Root {
+    SqrtLight {
         scale: f32,
     },
     /// The input's own samples.
@@ -85,7 +85,7 @@ pub struct Tone {
 impl GamutStage {
     pub fn run<S: IntegerSimd>(&self, simd: S, line: &mut impl Line<S>, blocks: usize) {
         Chunk::each(simd, line, blocks, |chunk| {
-            self.read_mixed(simd, chunk);
+            self.read_with_matrix(simd, chunk);
             if let Some(tone) = &self.tone {
                 chunk.measure(inlined!(|[r, g, b]| tone.gain(simd, r.max(g).max(b))));
                 chunk.write(&self.output_lut, inlined!(|light, gain| light.mul_add(gain, simd.splat(1.0))));
@@ -95,31 +95,33 @@ impl GamutStage {
         });
     }
 
-    fn read_mixed<S: IntegerSimd>(&self, simd: S, chunk: &mut Chunk<'_, S, impl Line<S>>) {
+    fn read_with_matrix<S: IntegerSimd>(&self, simd: S, chunk: &mut Chunk<'_, S, impl Line<S>>) {
         const BIAS: f32 = WORD_BIAS + Lut::ZERO as f32;
         match self.stored {
-            Stored::Light => chunk.read(inlined!(|words| {
+            GamutInput::Light => chunk.read(inlined!(|words| {
                 let (scale, offset) = (simd.splat(LIGHT_SCALE), simd.splat(-BIAS * LIGHT_SCALE));
-                self.mixed(simd, each!([0 1 2], |c| words[c].mul_add(scale, offset)))
+                self.apply_matrix(simd, each!([0 1 2], |c| words[c].mul_add(scale, offset)))
             })),
-            Stored::Root { scale } => chunk.read(inlined!(move |words| {
+            GamutInput::SqrtLight { scale } => chunk.read(inlined!(move |words| {
                 let roots = each!([0 1 2], |c| words[c] - simd.splat(BIAS));
-                self.mixed(simd, each!([0 1 2], |c| roots[c] * roots[c] * simd.splat(scale)))
+                self.apply_matrix(simd, each!([0 1 2], |c| roots[c] * roots[c] * simd.splat(scale)))
             })),
-            Stored::Samples(ref eotf) => {
+            GamutInput::Samples(ref eotf) => {
                 eotf.read(simd, chunk);
                 if let Some(ootf) = &eotf.ootf {
                     chunk.measure(inlined!(|rgb| ootf.gain(simd, rgb)));
-                    chunk.change(inlined!(|rgb, gain| self.mixed(simd, each!([0 1 2], |c| rgb[c] * gain))));
+                    chunk.change(inlined!(
+                        |rgb, gain| self.apply_matrix(simd, each!([0 1 2], |c| rgb[c] * gain))
+                    ));
                 } else {
-                    chunk.change(inlined!(|rgb, _| self.mixed(simd, rgb)));
+                    chunk.change(inlined!(|rgb, _| self.apply_matrix(simd, rgb)));
                 }
             }
         }
     }
 
     #[inline(always)]
-    fn mixed<S: IntegerSimd>(&self, simd: S, [r, g, b]: [S::Floats; 3]) -> [S::Floats; 3] {
+    fn apply_matrix<S: IntegerSimd>(&self, simd: S, [r, g, b]: [S::Floats; 3]) -> [S::Floats; 3] {
         let [[rg, rb], [gb, gr], [br, bg]] = self.matrix.0;
         let (g_r, b_g, r_b) = (g - r, b - g, r - b);
         [
@@ -133,9 +135,9 @@ impl GamutStage {
 impl Tone {
     #[inline(always)]
     fn gain<S: IntegerSimd>(&self, simd: S, largest: S::Floats) -> S::Floats {
-        let inverse = simd.inverse_root(largest.max(simd.splat(self.knee)));
+        let inverse = simd.rsqrt(largest.max(simd.splat(self.knee)));
         let x = inverse.max(simd.splat(self.inverse_root_of_peak));
-        // In pairs of terms: the wait for each product, not their number, is what takes the time.
+        // Terms are paired as in Estrin's scheme, because FMA latency is the limit.
         let [a, b, c, d, e, f] = self.coefficients;
         let (low, middle) =
             (x.mul_add(simd.splat(b), simd.splat(a)), x.mul_add(simd.splat(d), simd.splat(c)));

@@ -1,4 +1,4 @@
-//! A curve as 16 parabolas, whose coefficients byte shuffles look up.
+//! A piecewise quadratic LUT of 16 segments. Byte shuffles look up the coefficients.
 
 use std::array::from_fn;
 

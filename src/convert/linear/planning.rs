@@ -6,7 +6,7 @@ use std::cell::LazyCell;
 use super::eotf::Eotf;
 use super::error_bound::ErrorBound;
 use super::fit;
-use super::gamut::{GamutMatrix, GamutStage, Stored, TONE_TERMS, Tone, WHITE, light_at, stored_white};
+use super::gamut::{GamutInput, GamutMatrix, GamutStage, TONE_TERMS, Tone, WHITE, light_at, stored_white};
 use super::input_lut::{DecodeTerms, InputLut, RgbMatrix};
 use super::lut::Lut;
 use crate::color::{LightPath, Matrix3, ToneCurve};
@@ -35,21 +35,21 @@ impl LinearLightPlan {
             Some(Self { input_lut: Some(InputLut { matrix, lut: Lut::new(curve, true) }), gamut })
         };
         let shared_stage = LazyCell::new(|| gamut_stage(&path));
-        let gamut = |stored: Stored| Some(GamutStage { stored, ..(*shared_stage)? });
+        let gamut = |stored: GamutInput| Some(GamutStage { stored, ..(*shared_stage)? });
         let curve_alone = || {
             (path.gamut.is_none() && path.tone.is_none())
                 .then(|| with_lut(&|signal| bound.exact(signal), None))?
         };
         let stored_light = || {
-            let gamut = (path.tone.is_none() && path.scale <= 1.0).then(|| gamut(Stored::Light))??;
+            let gamut = (path.tone.is_none() && path.scale <= 1.0).then(|| gamut(GamutInput::Light))??;
             with_lut(&|signal| light(signal) * path.scale * stored_white(), Some(gamut))
         };
         let stored_root = || {
             let scale = (WHITE * path.scale / (Lut::SPAN * Lut::SPAN)) as f32;
-            with_lut(&|signal| light(signal).sqrt(), Some(gamut(Stored::Root { scale })?))
+            with_lut(&|signal| light(signal).sqrt(), Some(gamut(GamutInput::SqrtLight { scale })?))
         };
         let float_eotf = || {
-            let gamut = gamut(Stored::Samples(Eotf::new(input, terms, &path, WHITE)?))?;
+            let gamut = gamut(GamutInput::Samples(Eotf::new(input, terms, &path, WHITE)?))?;
             Some(Self { input_lut: None, gamut: Some(gamut) })
         };
         let cheapest_first: [&dyn Fn() -> Option<Self>; 4] =
@@ -61,7 +61,7 @@ impl LinearLightPlan {
 
 fn gamut_stage(path: &LightPath) -> Option<GamutStage> {
     Some(GamutStage {
-        stored: Stored::Light,
+        stored: GamutInput::Light,
         matrix: GamutMatrix::new(path.gamut.unwrap_or(Matrix3::IDENTITY), 1.0),
         tone: match path.tone {
             Some(curve) => Some(tone(curve)?),

@@ -99,7 +99,7 @@ pub struct ToeKernel {
 impl ToeKernel {
     /// The toe's value where `x` is on it, and `body` elsewhere.
     #[inline(always)]
-    pub fn or<S: Simd>(self, simd: S, x: S::Floats, body: S::Floats) -> S::Floats {
+    pub fn select<S: Simd>(self, simd: S, x: S::Floats, body: S::Floats) -> S::Floats {
         let toe = x * x.mul_add(simd.splat(self.quadratic), simd.splat(self.linear));
         x.select_below(simd.splat(self.end), toe, body)
     }

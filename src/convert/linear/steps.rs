@@ -7,8 +7,8 @@ use crate::convert::simd::{Floats, Simd};
 
 /// What a [`Step::Gain`] goes by.
 #[derive(Clone, Copy)]
-pub enum Measure {
-    Largest,
+pub enum Norm {
+    MaxRgb,
     Luminance([f32; 3]),
 }
 
@@ -18,9 +18,9 @@ pub enum Step {
         scale: f32,
         matrix: GamutMatrix,
     },
-    /// Scales all three by `curve(measure) / measure`, which keeps their hue.
+    /// Scales all three by `curve(norm) / norm`, which keeps their hue.
     Gain {
-        measure: Measure,
+        norm: Norm,
         curve: CurveKernel,
     },
     /// Constant-luminance Y'CbCr to R', Y', B'.
@@ -68,12 +68,12 @@ impl Step {
                     gamut_row(simd, scale, others[2], [b, r, g]),
                 ])
             }
-            Self::Gain { measure, ref curve } => {
+            Self::Gain { norm, ref curve } => {
                 let floor = *curve.domain.start();
-                measure.of_rows(simd, values, gains);
+                norm.of_rows(simd, values, gains);
                 curve.apply(simd, gains);
                 each_pixel!(simd, values, gains, |[r, g, b], mapped| {
-                    let gain = mapped / measure.of(simd, r, g, b).max(simd.splat(floor));
+                    let gain = mapped / norm.of(simd, r, g, b).max(simd.splat(floor));
                     [r * gain, g * gain, b * gain]
                 });
             }
@@ -117,22 +117,22 @@ fn by_sign<S: Simd>(simd: S, value: S::Floats, negative: f32, positive: f32) -> 
     value.select_below(simd.splat(0.0), simd.splat(negative), simd.splat(positive))
 }
 
-impl Measure {
+impl Norm {
     #[inline(always)]
     fn of<S: Simd>(self, simd: S, r: S::Floats, g: S::Floats, b: S::Floats) -> S::Floats {
         match self {
-            Self::Largest => r.max(g).max(b),
+            Self::MaxRgb => r.max(g).max(b),
             Self::Luminance([kr, kg, kb]) => {
                 b.mul_add(simd.splat(kb), g.mul_add(simd.splat(kg), r * simd.splat(kr)))
             }
         }
     }
 
-    fn of_rows<S: Simd>(self, simd: S, values: &[&mut [f32]; 3], measures: &mut [f32]) {
+    fn of_rows<S: Simd>(self, simd: S, values: &[&mut [f32]; 3], norms: &mut [f32]) {
         let [r, g, b] = values.each_ref().map(|row| row.chunks_exact(S::LANES));
         vectorize!(simd, {
-            for (measure, ((r, g), b)) in measures.chunks_exact_mut(S::LANES).zip(r.zip(g).zip(b)) {
-                self.of(simd, simd.load(r), simd.load(g), simd.load(b)).store(measure);
+            for (norm, ((r, g), b)) in norms.chunks_exact_mut(S::LANES).zip(r.zip(g).zip(b)) {
+                self.of(simd, simd.load(r), simd.load(g), simd.load(b)).store(norm);
             }
         });
     }

@@ -30,8 +30,8 @@ impl Axis {
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Grid {
-    pub across: Axis,
-    pub down: Axis,
+    pub horizontal: Axis,
+    pub vertical: Axis,
 }
 
 impl Grid {
@@ -41,14 +41,16 @@ impl Grid {
     }
 
     pub fn new([across, down]: [usize; 2], site: ChromaSite) -> Self {
-        Self { across: Axis::new(across, site.left), down: Axis::new(down, site.top) }
+        Self { horizontal: Axis::new(across, site.left), vertical: Axis::new(down, site.top) }
     }
 
     /// `nearest` knows nothing of siting.
     pub fn for_resampler(self, resampler: ChromaResampler) -> Self {
         match resampler {
             ChromaResampler::Linear => self,
-            ChromaResampler::Nearest => Self::new([self.across.step, self.down.step], ChromaSite::default()),
+            ChromaResampler::Nearest => {
+                Self::new([self.horizontal.step, self.vertical.step], ChromaSite::default())
+            }
         }
     }
 }
@@ -104,22 +106,22 @@ impl Resampling {
         [width, height]: [usize; 2],
         scan: Scan,
     ) -> Self {
-        let input_rows = height.div_ceil(from.down.step);
+        let input_rows = height.div_ceil(from.vertical.step);
         Self {
             from: from.for_resampler(resampler),
             to: to.for_resampler(resampler),
             resampler,
-            input_columns: width.div_ceil(from.across.step),
-            output_columns: width.div_ceil(to.across.step),
+            input_columns: width.div_ceil(from.horizontal.step),
+            output_columns: width.div_ceil(to.horizontal.step),
             input_rows,
-            output_rows: height.div_ceil(to.down.step),
+            output_rows: height.div_ceil(to.vertical.step),
             // A single row has to serve both fields.
             by_field: scan == Scan::Interlaced && input_rows > 1,
         }
     }
 
-    pub fn moves_across(&self) -> bool {
-        self.from.across != self.to.across
+    pub fn resamples_horizontally(&self) -> bool {
+        self.from.horizontal != self.to.horizontal
     }
 
     fn weights(&self, from: Axis, to: Axis, index: usize) -> impl Iterator<Item = (isize, f32)> + use<> {
@@ -137,17 +139,17 @@ impl Resampling {
     }
 
     /// The weight of input column `input` in output column `output`, away from the edges.
-    pub fn weight_across(&self, input: isize, output: usize) -> f32 {
-        self.weights(self.from.across, self.to.across, output)
+    pub fn horizontal_weight(&self, input: isize, output: usize) -> f32 {
+        self.weights(self.from.horizontal, self.to.horizontal, output)
             .find(|&(sample, _)| sample == input)
             .map_or(0.0, |(_, weight)| weight)
     }
 
     /// The first input column that an output column draws on, and how much of it is left out.
-    pub fn start_across(&self, output: usize) -> (isize, f32) {
-        let mut weights = self.weights(self.from.across, self.to.across, output);
+    pub fn horizontal_start(&self, output: usize) -> (isize, f32) {
+        let mut weights = self.weights(self.from.horizontal, self.to.horizontal, output);
         let (first, weight) = weights.next().expect("a window is never empty");
-        (first, 1.0 - weight * (self.to.across.step / self.from.across.step).max(1) as f32)
+        (first, 1.0 - weight * (self.to.horizontal.step / self.from.horizontal.step).max(1) as f32)
     }
 
     fn repeats(&self, from: Axis, to: Axis) -> bool {
@@ -156,16 +158,16 @@ impl Resampling {
 
     /// Whether each output row is made of one input row.
     pub fn repeats_rows(&self) -> bool {
-        self.repeats(self.from.down, self.to.down)
+        self.repeats(self.from.vertical, self.to.vertical)
     }
 
     /// How many input columns an output column is the plain mean of. `None` for other weights.
     pub fn columns_averaged(&self) -> Option<usize> {
-        let (from, to) = (self.from.across, self.to.across);
+        let (from, to) = (self.from.horizontal, self.to.horizontal);
         if self.repeats(from, to) {
             return Some(1);
         }
-        (from.step < to.step && self.start_across(0) == (0, 0.0)).then_some(to.step / from.step)
+        (from.step < to.step && self.horizontal_start(0) == (0, 0.0)).then_some(to.step / from.step)
     }
 
     /// Whether each output sample is one input sample.
@@ -176,7 +178,7 @@ impl Resampling {
     /// The input rows of an output row. Edge rows repeat.
     #[inline]
     pub fn taps(&self, row: usize) -> Taps {
-        if self.from.down == self.to.down {
+        if self.from.vertical == self.to.vertical {
             Taps { taps: [(row, 1.0); MAX_TAPS], count: 1 }
         } else {
             self.weigh_rows(row)
@@ -185,7 +187,7 @@ impl Resampling {
 
     fn weigh_rows(&self, row: usize) -> Taps {
         let mut taps = Taps::default();
-        let (mut from, mut to) = (self.from.down, self.to.down);
+        let (mut from, mut to) = (self.from.vertical, self.to.vertical);
         let (fields, field) = if self.by_field { (2, row % 2) } else { (1, 0) };
         if self.by_field && self.resampler == ChromaResampler::Linear {
             (from, to) = (from.of_field(field), to.of_field(field));

@@ -72,7 +72,7 @@ fn lower(conversion: &Conversion, scan: Scan) -> Vec<Op> {
 
     let mut ops = vec![Op::Unpack(Codes::new(&input, size)), resample(sampling(input), pixels)];
     ops.push(Op::Matrix(to_codes(input).inverse().without_residue()));
-    ops.extend(input.premultiplied.then_some(Op::Unpremultiply));
+    ops.extend((input.premultiplied && input.format.has_alpha()).then_some(Op::Unpremultiply));
     ops.extend(is_constant_luminance(input).then_some(Op::FromConstantLuminance));
     if let Some(path) = LightPath::between(input.colorimetry, output.colorimetry, &options.light) {
         let LightPath { decode, ootf, scale, gamut, tone, inverse_ootf, encode } = path;

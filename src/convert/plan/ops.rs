@@ -25,7 +25,7 @@ pub enum Op {
         curve: Curve,
         is_extended: bool,
     },
-    /// HLG's, with the luminance weights.
+    /// The HLG OOTF, with its luminance weights.
     Ootf([f64; 3]),
     /// To other primaries, and to the output's unit of light.
     Gamut {
@@ -39,7 +39,7 @@ pub enum Op {
         is_extended: bool,
     },
     ToConstantLuminance,
-    /// R'G'B' is clipped first, since premultiplied colour must not exceed its alpha.
+    /// With `clips`, R'G'B' is clipped first, since premultiplied colour must not exceed its alpha.
     Premultiply {
         clips: bool,
     },
@@ -139,8 +139,8 @@ impl Sampling {
 
 impl fmt::Display for Sampling {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let ([width, height], Grid { across, down }) = (self.size, self.chroma);
-        write!(f, "{width}x{height} with chroma every {}x{}", across.step, down.step)
+        let ([width, height], Grid { horizontal, vertical }) = (self.size, self.chroma);
+        write!(f, "{width}x{height} with chroma every {}x{}", horizontal.step, vertical.step)
     }
 }
 

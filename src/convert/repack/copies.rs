@@ -1,6 +1,6 @@
 //! The planes of the output that are plain copies.
 
-use super::in_place::PlanePair;
+use super::pointwise::PlanePair;
 use crate::convert::frame::{Band, MAX_PLANES, Planes};
 use crate::convert::plan::Affine;
 use crate::convert::simd::Tier;

@@ -33,11 +33,11 @@ impl Filter {
         let (input, output) = (affine.input.format, affine.output.format);
         let (component, field) = output.fields_in(plane).next()?;
         let source_plane = input.fields[component]?.plane;
+        // Means of bytes are rounded, and never dithered.
         let keeps_codes = |(component, _)| match affine.expression(component) {
             Expression::Scaled { source, gain } => {
                 source == component
-                    // Means of bytes are rounded, and never dithered.
-&& (affine.input.bits(source), field.bits, affine.dithers) == (8, 8, false)
+                    && (affine.input.bits(source), field.bits, affine.dithers) == (8, 8, false)
                     && affine.source_bit(source, component, gain, 0).is_some()
             }
             _ => false,
@@ -46,7 +46,7 @@ impl Filter {
         let fits = input.coding == Coding::Plain
             && input.layout_of(source_plane).eq(output.layout_of(plane))
             && output.fields_in(plane).all(|member| member.0 != 0 && keeps_codes(member))
-            && resampling.from.across.step <= resampling.to.across.step
+            && resampling.from.horizontal.step <= resampling.to.horizontal.step
             && !resampling.only_repeats();
         let columns = affine.source_columns(component, component, 0).filter(|_| fits)?.len();
 
@@ -90,8 +90,9 @@ impl Filter {
         // The rows of the next row of the output are the ones to fetch.
         let rows_ahead =
             self.taps.get(row + 1).map_or(0, |next| next[ROWS - 1].0.saturating_sub(taps[ROWS - 1].0));
-        let sources: [InputRow<'_>; ROWS] =
-            from_fn(|tap| InputRow::of(input[self.plane], taps[tap].0.into()).fetching(rows_ahead.into()));
+        let sources: [InputRow<'_>; ROWS] = from_fn(|tap| {
+            InputRow::of(input[self.plane], taps[tap].0.into()).with_prefetch_rows(rows_ahead.into())
+        });
         rows::fill(simd, sources, [BLOCK * COLUMNS; ROWS], target, |rows, blocks, store_hint| {
             self.weigh::<S, ROWS, COLUMNS>(simd, rows, taps.map(|tap| tap.1), blocks, store_hint);
         });

@@ -4,8 +4,8 @@
 
 mod copies;
 mod filter;
-mod in_place;
 mod moves;
+mod pointwise;
 mod range;
 mod rescale;
 mod rows;
@@ -53,7 +53,7 @@ impl Plan {
         let affine = &Affine::of(ops)?;
         let Affine { input, output, .. } = affine;
         let Codes { width, height, .. } = *output;
-        // Kernels repeat every 16 bytes. Triples can be read at that pace, but not written.
+        // Shuffles repeat every 16 bytes of output, so 24-bit pixels can be read but not written.
         let is_addressable = |format: &PixelFormat| {
             !matches!(format.coding, Coding::V210 | Coding::Packed10 | Coding::Palette)
         };
@@ -94,7 +94,7 @@ impl Plan {
         Some(Self { copies: Copies::new(affine), ranges, planes, store_hint: StoreHint::for_frame(output) })
     }
 
-    /// Whether a plane takes its bytes from more places than a reader would cost.
+    /// Whether a plane needs more than two shuffle windows, which makes `rows` faster.
     pub fn is_scattered(&self) -> bool {
         self.planes
             .iter()
@@ -121,7 +121,7 @@ impl Kernel for Plan {
     fn name(&self) -> &'static str {
         match self.planes.last().map(|plane| &plane.kernel) {
             Some(PlaneKernel::Moves(_)) => "byte shuffle",
-            Some(PlaneKernel::Rescale(_)) => "depth change",
+            Some(PlaneKernel::Rescale(_)) => "rescale",
             Some(PlaneKernel::Filter(_)) => "chroma filter",
             Some(PlaneKernel::Widen(_)) => "from 16-bit RGB",
             None if self.ranges.is_empty() => "copy",

@@ -1,12 +1,12 @@
 //! The kernel for a plane whose bytes are bytes of the input, or constants.
 //!
 //! 16 bytes are shuffled together from up to four windows of 16 bytes, each of which moves along its
-//! row of the input at its own pace.
+//! row of the input at its own stride.
 
 use std::array::from_fn;
 
 use super::rows;
-use super::rows::{BLOCK, MAX_PACE, Source};
+use super::rows::{BLOCK, MAX_BLOCK_STRIDE, Source};
 use super::tracing::Place;
 use crate::convert::frame::Planes;
 use crate::convert::plan::Affine;
@@ -49,7 +49,7 @@ impl Moves {
         for (index, Place { source, byte }) in moves {
             let later = |steps: usize| Some(bytes[index + 16 * steps].from?.byte - byte);
             let (step, start) = (later(1)?, byte / 16 * 16);
-            if later(2)? != 2 * step || !(1..=MAX_PACE / 4).contains(&step) {
+            if later(2)? != 2 * step || !(1..=MAX_BLOCK_STRIDE / 4).contains(&step) {
                 return None;
             }
             let source = affine.source_rows(source, plane, start)?;
@@ -90,8 +90,8 @@ impl Moves {
     ) {
         let windows: &[Window; WINDOWS] = self.windows[..].try_into().expect("the caller has counted them");
         let sources = windows.each_ref().map(|window| window.source.row(input, row));
-        let paces = windows.each_ref().map(|window| 4 * window.step);
-        rows::fill(simd, sources, paces, target, |rows, blocks, hint| {
+        let block_strides = windows.each_ref().map(|window| 4 * window.step);
+        rows::fill(simd, sources, block_strides, target, |rows, blocks, hint| {
             self.shuffle(simd, windows, rows, blocks, hint)
         });
     }

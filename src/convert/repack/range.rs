@@ -1,6 +1,6 @@
 //! The kernel for a plane that changes its range and nothing else.
 
-use super::in_place::PlanePair;
+use super::pointwise::PlanePair;
 use crate::color::Family;
 use crate::convert::format::{Coding, Field};
 use crate::convert::frame::{Band, Planes};
@@ -14,8 +14,8 @@ const FRACTION_BITS: i32 = 6;
 enum Samples {
     /// Bytes leave room for a shorter sum than a quantizer's. It works around the middle code.
     Bytes { factor: i16, offset: i16 },
-    /// `gap` bits of a word lie above its code, and `mask` is the code once it is at the top.
-    Deep { quantizer: Quantizer, gap: i32, mask: i16 },
+    /// `msb_padding` bits of a word lie above its code, and `mask` is the code once it is at the top.
+    Deep { quantizer: Quantizer, msb_padding: i32, mask: i16 },
 }
 
 pub struct RangeChange {
@@ -51,7 +51,7 @@ impl RangeChange {
         } else {
             Samples::Deep {
                 quantizer: Quantizer::direct(affine, component, component, gain)?,
-                gap: (16 - bits - shift % 16) as i32,
+                msb_padding: (16 - bits - shift % 16) as i32,
                 mask: -1 << (16 - bits),
             }
         };
@@ -71,9 +71,9 @@ impl RangeChange {
                 let [low, high] = each!([0 1], |half| centred[half].mul_q15(factor).saturating_add(offset));
                 low.shr_signed(FRACTION_BITS).pack_bytes(high.shr_signed(FRACTION_BITS))
             }),
-            Samples::Deep { quantizer, gap, mask } => map!(|words| {
+            Samples::Deep { quantizer, msb_padding, mask } => map!(|words| {
                 let (quantizer, mask) = (quantizer.for_row::<S, true, false>(simd, 0), simd.splat_word(mask));
-                (quantizer.apply(words.shl(gap) & mask) & mask).shr_unsigned(gap)
+                (quantizer.apply(words.shl(msb_padding) & mask) & mask).shr_unsigned(msb_padding)
             }),
         }
     }

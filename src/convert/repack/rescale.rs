@@ -19,7 +19,7 @@ struct Lane {
     /// The component of the input, and the two bytes of its row that hold the sample.
     from: Option<(usize, [usize; 2])>,
     /// Multiplying by this brings the sample to the top of its word.
-    lift: u16,
+    shift_factor: u16,
     mask: u16,
     /// The word, where there is no sample.
     constant: u16,
@@ -32,7 +32,7 @@ pub struct Rescale {
     /// Bytes of the input to eight lanes.
     step: usize,
     order: Shuffle,
-    lifts: [u16; 16],
+    shift_factors: [u16; 16],
     masks: [u16; 16],
     constants: [u16; 16],
     /// For the two vectors that make 32 bytes, or the one twice.
@@ -44,7 +44,14 @@ pub struct Rescale {
 
 impl Lane {
     fn constant(word: u16) -> Self {
-        Self { from: None, lift: 0, mask: 0, constant: word, quantizer: Quantizer::exact(), column: 0 }
+        Self {
+            from: None,
+            shift_factor: 0,
+            mask: 0,
+            constant: word,
+            quantizer: Quantizer::exact(),
+            column: 0,
+        }
     }
 
     fn new(affine: &Affine, component: usize, field: Field, column: usize) -> Option<Self> {
@@ -61,7 +68,7 @@ impl Lane {
         let [bottom, top] = [0, from.bits - 1].map(|bit| position(format.coding, from, columns.start, bit));
         Some(Self {
             from: Some((source, [bottom / 8, top / 8])),
-            lift: 1 << (7 - top % 8),
+            shift_factor: 1 << (7 - top % 8),
             mask: u16::MAX << (16 - from.bits),
             constant: 0,
             quantizer: Quantizer::direct(affine, component, source, gain)?,
@@ -116,7 +123,7 @@ impl Rescale {
             order: from_fn(|index| {
                 lanes[index / 2 % 8].from.map_or(ZERO, |(_, bytes)| bytes[index % 2] as u8)
             }),
-            lifts: from_fn(|lane| lanes[lane].lift),
+            shift_factors: from_fn(|lane| lanes[lane].shift_factor),
             masks: from_fn(|lane| lanes[lane].mask),
             constants: from_fn(|lane| lanes[lane].constant),
             quantizers,
@@ -126,9 +133,9 @@ impl Rescale {
     }
 
     pub fn run<S: IntegerSimd>(&self, simd: S, input: &Planes<'_>, row: usize, target: OutputRow<'_>) {
-        let pace = self.step * if self.code.is_some() { 4 } else { 8 };
+        let block_stride = self.step * if self.code.is_some() { 4 } else { 8 };
         let sources = [self.source.row(input, row)];
-        rows::fill(simd, sources, [pace], target, |[source], blocks, hint| match self.needs {
+        rows::fill(simd, sources, [block_stride], target, |[source], blocks, hint| match self.needs {
             [false, false] => self.rescale::<S, false, false>(simd, source, row, blocks, hint),
             [false, true] => self.rescale::<S, false, true>(simd, source, row, blocks, hint),
             [true, false] => self.rescale::<S, true, false>(simd, source, row, blocks, hint),
@@ -149,8 +156,8 @@ impl Rescale {
             ($windows:literal, $vectors:tt, $pairs:expr, |$words:ident| $made:expr) => {
                 vectorize!(simd, {
                     let (order, windows) = (simd.load_words(&self.order), Strided::new(source.bytes, self.step, $windows * blocks.len()));
-                    let [lifts, masks, constants] = each!([0 1 2], |which| {
-                        simd.load_words(bytemuck::cast_ref([&self.lifts, &self.masks, &self.constants][which]))
+                    let [shift_factors, masks, constants] = each!([0 1 2], |which| {
+                        simd.load_words(bytemuck::cast_ref([&self.shift_factors, &self.masks, &self.constants][which]))
                     });
                     let quantizers = each!([0 1], |vector| self.quantizers[vector].for_row::<S, GAIN, TIES>(simd, row));
                     for (index, block) in blocks.iter_mut().enumerate() {
@@ -159,7 +166,7 @@ impl Rescale {
                         }
                         let $words = each!($vectors, |vector| {
                             let [low, high] = each!([0 1], |half| windows.get($windows * index + $pairs[vector][half]));
-                            let samples = simd.load_halves(low, high).shuffle(order).wrapping_mul(lifts);
+                            let samples = simd.load_halves(low, high).shuffle(order).wrapping_mul(shift_factors);
                             quantizers[vector % 2].apply(samples & masks | constants)
                         });
                         simd.store_pair($made, block, store_hint);
@@ -168,8 +175,8 @@ impl Rescale {
             };
         }
         match self.code {
-            Some((mask, gap)) => each_block!(4, [0 1], [[0, 1], [2, 3]], |words| {
-                each!([0 1], |half| (words[half] & simd.splat_word(mask as i16)).shr_unsigned(gap))
+            Some((mask, msb_padding)) => each_block!(4, [0 1], [[0, 1], [2, 3]], |words| {
+                each!([0 1], |half| (words[half] & simd.splat_word(mask as i16)).shr_unsigned(msb_padding))
             }),
             None => each_block!(8, [0 1 2 3], [[0, 2], [1, 3], [4, 6], [5, 7]], |words| {
                 each!([0 2], |first| words[first].shr_unsigned(8).pack_bytes(words[first + 1].shr_unsigned(8)))

@@ -9,7 +9,7 @@ use crate::convert::simd::{InputRow, IntegerSimd, OutputRow, StoreHint};
 /// Bytes of the output that kernels make at a time.
 pub const BLOCK: usize = 64;
 /// The most bytes of a row of the input that go into a block.
-pub const MAX_PACE: usize = 256;
+pub const MAX_BLOCK_STRIDE: usize = 256;
 
 /// Where the rows of an output plane take bytes from.
 pub struct Source {
@@ -36,31 +36,34 @@ impl Source {
     }
 }
 
-/// `paces` are the bytes of each row to a block. `kernel` may load 16 more than it uses, which at the
+/// `block_strides` are the bytes of each row to a block. `kernel` may load 16 more than it uses, which at the
 /// end of a plane it gets from a padded copy.
 #[inline(always)]
 pub fn fill<S: IntegerSimd, const ROWS: usize>(
     simd: S,
     rows: [InputRow<'_>; ROWS],
-    paces: [usize; ROWS],
+    block_strides: [usize; ROWS],
     target: OutputRow<'_>,
     kernel: impl Fn([InputRow<'_>; ROWS], &mut [[u8; BLOCK]], StoreHint),
 ) {
-    let has_room =
-        |blocks: usize| rows.iter().zip(paces).all(|(row, pace)| blocks * pace + 16 <= row.bytes.len());
+    let has_room = |blocks: usize| {
+        rows.iter()
+            .zip(block_strides)
+            .all(|(row, block_stride)| blocks * block_stride + 16 <= row.bytes.len())
+    };
     let whole = (1..=target.bytes.len() / BLOCK).rfind(|&blocks| has_room(blocks)).unwrap_or(0);
     let (body, rest) = target.bytes.split_at_mut(BLOCK * whole);
     kernel(rows, body.as_chunks_mut().0, target.store_hint);
 
     for (index, rest) in (whole..).zip(rest.chunks_mut(BLOCK)) {
         let sources: [&[u8]; ROWS] =
-            from_fn(|row| rows[row].bytes.get(index * paces[row]..).unwrap_or_default());
+            from_fn(|row| rows[row].bytes.get(index * block_strides[row]..).unwrap_or_default());
         let mut block = [[0; BLOCK]];
         if has_room(index + 1) {
             kernel(sources.map(InputRow::cached), &mut block, StoreHint::TEMPORAL);
         } else {
             let padded = sources.map(|source| {
-                let (mut padded, count) = ([0; MAX_PACE + 16], source.len().min(MAX_PACE));
+                let (mut padded, count) = ([0; MAX_BLOCK_STRIDE + 16], source.len().min(MAX_BLOCK_STRIDE));
                 padded[..count].copy_from_slice(&source[..count]);
                 padded
             });

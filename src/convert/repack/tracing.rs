@@ -43,7 +43,7 @@ impl Affine {
     /// The columns of the input that a sample is the plain mean of.
     pub fn source_columns(&self, source: usize, component: usize, sample: usize) -> Option<Range<usize>> {
         let resampling = self.resample.of(source, component);
-        let first = sample * resampling.to.across.step / resampling.from.across.step;
+        let first = sample * resampling.to.horizontal.step / resampling.from.horizontal.step;
         let count = resampling.columns_averaged()?;
         // Where a row ends within a group, its last sample would have to be repeated.
         let is_whole = resampling.input_columns.is_multiple_of(count);

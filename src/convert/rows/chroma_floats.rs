@@ -18,15 +18,15 @@ pub enum HorizontalFilter {
 
 impl HorizontalFilter {
     pub fn new(resampling: &Resampling) -> Option<Self> {
-        let (from, to) = (resampling.from.across.step, resampling.to.across.step);
-        resampling.moves_across().then(|| {
+        let (from, to) = (resampling.from.horizontal.step, resampling.to.horizontal.step);
+        resampling.resamples_horizontally().then(|| {
             if from >= to {
                 let phases =
-                    from_fn(|phase| from_fn(|tap| resampling.weight_across(tap as isize - 1, phase)));
+                    from_fn(|phase| from_fn(|tap| resampling.horizontal_weight(tap as isize - 1, phase)));
                 return Self::Up { ratio: from / to, phases };
             }
             let ratio = to / from;
-            let weights = from_fn(|tap| resampling.weight_across(tap as isize - ratio as isize / 2, 0));
+            let weights = from_fn(|tap| resampling.horizontal_weight(tap as isize - ratio as isize / 2, 0));
             Self::Down { ratio, weights }
         })
     }

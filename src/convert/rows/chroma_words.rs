@@ -81,10 +81,14 @@ pub struct HorizontalFilter {
 
 impl HorizontalFilter {
     pub fn new(resampling: &Resampling) -> Option<Self> {
-        let steps = [resampling.from.across.step, resampling.to.across.step];
-        let phases =
-            from_fn(|output| resampling.start_across(output)).map(|(first, rest)| (first, Weight::new(rest)));
-        resampling.moves_across().then(|| Self { steps, phases, output_samples: resampling.output_columns })
+        let steps = [resampling.from.horizontal.step, resampling.to.horizontal.step];
+        let phases = from_fn(|output| resampling.horizontal_start(output))
+            .map(|(first, rest)| (first, Weight::new(rest)));
+        resampling.resamples_horizontally().then(|| Self {
+            steps,
+            phases,
+            output_samples: resampling.output_columns,
+        })
     }
 
     /// The edges of `input` are repeated.

@@ -53,7 +53,7 @@ impl<S: Simd> Stages for FloatStages<S> {
 
     fn resample(&self, graph: &mut Graph, port: Port, resampling: Resampling) -> Port {
         let simd = self.0;
-        let port = graph.chroma_filter_down(
+        let port = graph.vertical_chroma_filter(
             port,
             resampling,
             blank(resampling.input_columns),

@@ -148,14 +148,14 @@ impl Graph {
     }
 
     /// Adds the stage of `resampling` down the frame, unless it leaves rows as they are.
-    pub fn chroma_filter_down(
+    pub fn vertical_chroma_filter(
         &mut self,
         port: Port,
         resampling: Resampling,
         blank: Row,
         blend: impl Fn(&[(&Row, f32)], &mut Row) + Send + Sync + 'static,
     ) -> Port {
-        if resampling.from.down == resampling.to.down {
+        if resampling.from.vertical == resampling.to.vertical {
             return port;
         }
         let taps: std::sync::Arc<[Taps]> =

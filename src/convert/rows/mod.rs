@@ -77,7 +77,7 @@ impl Kernel for Plan {
     type Scratch = Rings;
 
     fn name(&self) -> &'static str {
-        if self.is_affine { "affine" } else { "linear light" }
+        if self.is_affine { "affine" } else { "nonlinear" }
     }
 
     fn pixels_per_thread(&self) -> usize {

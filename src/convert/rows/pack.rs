@@ -29,8 +29,8 @@ macro_rules! each_block {
 }
 
 #[inline(always)]
-fn lowered<S: IntegerSimd>(simd: S, words: S::Words, slot: Slot) -> S::Words {
-    (words & simd.splat_word(slot.mask as i16)).shr_unsigned(slot.gap)
+fn in_field_position<S: IntegerSimd>(simd: S, words: S::Words, slot: Slot) -> S::Words {
+    (words & simd.splat_word(slot.mask as i16)).shr_unsigned(slot.msb_padding)
 }
 
 #[inline(always)]
@@ -44,7 +44,7 @@ fn to_quads<S: IntegerSimd>(simd: S, [a, b, c, d]: [S::Words; 4]) -> [S::Words; 
 }
 
 #[inline(always)]
-fn to_wide<W: Words>([a, b, c, d]: [W; 4]) -> [W; 4] {
+fn to_packed64<W: Words>([a, b, c, d]: [W; 4]) -> [W; 4] {
     let (front, back) = (a.zip::<2>(b), c.zip::<2>(d));
     let ([first, second], [third, fourth]) = (front[0].zip::<4>(back[0]), front[1].zip::<4>(back[1]));
     [first, second, third, fourth]
@@ -73,7 +73,7 @@ fn pack_with<S: IntegerSimd, const GAIN: bool, const TIES: bool>(
     row: usize,
     target: OutputRow<'_>,
 ) {
-    let (blocks, vectors) = (packing.words.div_ceil(BLOCK), packing.words.div_ceil(16));
+    let (blocks, vectors) = (packing.containers.div_ceil(BLOCK), packing.containers.div_ceil(16));
     let (slots, orders) = (&packing.slots, &packing.writing);
     // `$words` has 16 words for each slot, with the code in their high bits.
     macro_rules! by_slots {
@@ -124,14 +124,14 @@ fn pack_with<S: IntegerSimd, const GAIN: bool, const TIES: bool>(
     }
     macro_rules! placed {
         ($slots:tt, $words:ident) => {
-            each!($slots, |slot| lowered(simd, $words[slot], slots[slot]))
+            each!($slots, |slot| in_field_position(simd, $words[slot], slots[slot]))
         };
     }
     match packing.shape {
         Shape::Bytes => by_bytes!(32, [0], |bytes| bytes),
-        Shape::Single => by_slots!(32, [0], |words| placed!([0], words)),
+        Shape::Words16 => by_slots!(32, [0], |words| placed!([0], words)),
         Shape::BytePairs => by_slots!(32, [0 1], |[a, b]| [to_byte_pairs(simd, a, b)]),
-        Shape::Narrow => by_slots!(32, [0 1 2], |words| {
+        Shape::Packed16 => by_slots!(32, [0 1 2], |words| {
             let [a, b, c] = placed!([0 1 2], words);
             [a | b | c]
         }),
@@ -141,15 +141,17 @@ fn pack_with<S: IntegerSimd, const GAIN: bool, const TIES: bool>(
             a.zip::<2>(b)
         }),
         Shape::Quads => by_slots!(64, [0 1 2 3], |words| to_quads(simd, words)),
-        Shape::DeepQuads => by_slots!(64, [0 1 2 3], |words| {
+        Shape::Packed32 => by_slots!(64, [0 1 2 3], |words| {
             let [a, b, c, d] = placed!([0 1 2 3], words);
             let (even, odd) = (a.zip::<2>(c), b.zip::<2>(d));
             each!([0 1], |half| {
                 even[half].shuffle(simd.load_words(&orders[0])) | odd[half].shuffle(simd.load_words(&orders[1]))
             })
         }),
-        Shape::Wide => by_slots!(128, [0 1 2 3], |words| to_wide(placed!([0 1 2 3], words))),
+        Shape::Packed64 => by_slots!(128, [0 1 2 3], |words| to_packed64(placed!([0 1 2 3], words))),
         Shape::Quads422 => by_pixel_pairs!(64, [0 1], |words| to_quads(simd, words)),
-        Shape::Wide422 => by_pixel_pairs!(128, [0 1 2 3], |words| to_wide(placed!([0 1 2 3], words))),
+        Shape::Packed64Of422 => {
+            by_pixel_pairs!(128, [0 1 2 3], |words| to_packed64(placed!([0 1 2 3], words)))
+        }
     }
 }

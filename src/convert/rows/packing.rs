@@ -1,4 +1,4 @@
-//! How the components of a plane lie in its words, as readers and writers need to know it.
+//! How the components of a plane lie in its containers, for the unpackers and packers.
 
 use std::array::from_fn;
 
@@ -9,10 +9,10 @@ use crate::convert::simd::{Shuffle, TripleOrder, ZERO, shuffle};
 #[derive(Clone, Copy, Default)]
 pub struct Slot {
     pub component: usize,
-    /// The first of those bytes, in the word.
+    /// The offset of those bytes in the container.
     byte: u8,
     /// Bits of those bytes that lie above the field.
-    pub gap: i32,
+    pub msb_padding: i32,
     /// The field's bits, once they are at the top.
     pub mask: u16,
 }
@@ -20,16 +20,16 @@ pub struct Slot {
 impl Slot {
     fn new(component: usize, field: Field) -> Self {
         let byte = (field.shift + field.bits).div_ceil(8).max(2) - 2;
-        let gap = (16 + 8 * byte - field.shift - field.bits) as i32;
-        Self { component, byte: byte as u8, gap, mask: u16::MAX << (16 - field.bits) }
+        let msb_padding = (16 + 8 * byte - field.shift - field.bits) as i32;
+        Self { component, byte: byte as u8, msb_padding, mask: u16::MAX << (16 - field.bits) }
     }
 
     /// The field's bits in its two bytes.
     pub fn placed_mask(self) -> u16 {
-        self.mask >> self.gap
+        self.mask >> self.msb_padding
     }
 
-    /// Which of its two bytes is this one of the word, if the field has bits in it.
+    /// Which of its two bytes is this byte of the container, if the field has bits in it.
     fn part_at(self, byte: u8) -> Option<u8> {
         byte.checked_sub(self.byte)
             .filter(|&part| part < 2 && self.placed_mask().to_le_bytes()[usize::from(part)] != 0)
@@ -41,24 +41,24 @@ pub enum Shape {
     /// One sample a byte.
     Bytes,
     /// One sample in 16 bits.
-    Single,
+    Words16,
     /// Two bytes of chroma.
     BytePairs,
     /// R'G'B' in 16 bits.
-    Narrow,
+    Packed16,
     Triples,
     /// Two deep samples of chroma.
     WordPairs,
     /// A pixel in four bytes. Padding has the slot of alpha.
     Quads,
     /// A pixel in 32 bits, whose fields share bytes.
-    DeepQuads,
+    Packed32,
     /// A pixel in 64 bits.
-    Wide,
+    Packed64,
     /// Two pixels in 32 bits.
     Quads422,
     /// Two pixels in 64 bits.
-    Wide422,
+    Packed64Of422,
 }
 
 pub struct Packing {
@@ -68,14 +68,14 @@ pub struct Packing {
     /// In the order of their bits. For packed 4:2:2: luma, Cb, the second luma, Cr.
     pub slots: [Slot; 4],
     pub slot_count: usize,
-    /// Words to a row, and their bytes.
-    pub words: usize,
+    /// A row has this many containers and bytes.
+    pub containers: usize,
     pub row_bytes: usize,
     pixels_per_container: usize,
-    /// For words of 32 bits, each half of the slots: from four words to four of one slot and four of the
-    /// next. For 64 bits, the first: from two words to two of each slot.
+    /// For containers of 32 bits, each half of the slots: from four containers to four of one slot and four of the
+    /// next. For 64 bits, the first: from two containers to two of each slot.
     pub reading: [Shuffle; 2],
-    /// For [`Shape::DeepQuads`]: from the even slots, zipped, and from the odd ones. For packed 4:2:2,
+    /// For [`Shape::Packed32`]: from the even slots, zipped, and from the odd ones. For packed 4:2:2,
     /// the first: from slots in their order.
     pub writing: [Shuffle; 2],
     pub triples: TripleOrder,
@@ -104,15 +104,15 @@ impl Packing {
         let shape = match (container_bytes, fields.len()) {
             _ if format.coding == Coding::Triples => Shape::Triples,
             (1, _) => Shape::Bytes,
-            (2, 1) => Shape::Single,
+            (2, 1) => Shape::Words16,
             (2, 2) => Shape::BytePairs,
-            (2, _) => Shape::Narrow,
+            (2, _) => Shape::Packed16,
             (4, 2) => Shape::WordPairs,
             (4, _) if is_422 => Shape::Quads422,
             (4, _) if luma.bits == 8 => Shape::Quads,
-            (4, _) => Shape::DeepQuads,
-            _ if is_422 => Shape::Wide422,
-            _ => Shape::Wide,
+            (4, _) => Shape::Packed32,
+            _ if is_422 => Shape::Packed64Of422,
+            _ => Shape::Packed64,
         };
         let slots: Vec<Slot> = fields.iter().map(|&(component, field)| Slot::new(component, field)).collect();
         let byte_of = |slot: u8| slots.get(usize::from(slot)).map_or(0, |slot| slot.byte);
@@ -139,14 +139,14 @@ impl Packing {
                 found.map_or(ZERO, |byte: u8| i / size * size + byte)
             })
         });
-        let words = format.plain_row_bytes(plane, width) / container_bytes;
+        let containers = format.plain_row_bytes(plane, width) / container_bytes;
         Some(Self {
             shape,
             coding: if shape == Shape::Triples { Coding::Plain } else { format.coding },
             slots: from_fn(|slot| slots.get(slot).copied().unwrap_or_default()),
             slot_count: slots.len(),
-            words,
-            row_bytes: words * if shape == Shape::Triples { 3 } else { container_bytes },
+            containers,
+            row_bytes: containers * if shape == Shape::Triples { 3 } else { container_bytes },
             pixels_per_container: fields
                 .iter()
                 .map(|&(component, _)| format.subsampling_of(component)[0])
@@ -164,8 +164,8 @@ impl Packing {
 
     /// Whether a row ends in samples that lie beyond the picture.
     pub fn has_excess(&self, width: usize) -> bool {
-        self.words > self.used(width)
-            || matches!(self.shape, Shape::Quads422 | Shape::Wide422) && width % 2 == 1
+        self.containers > self.used(width)
+            || matches!(self.shape, Shape::Quads422 | Shape::Packed64Of422) && width % 2 == 1
     }
 
     /// Zeroes those samples, which were made of whatever lay in the scratch rows.
@@ -173,9 +173,9 @@ impl Packing {
         if !self.has_excess(width) {
             return;
         }
-        let (container_bytes, second_luma) = (self.row_bytes / self.words, self.slots[2]);
+        let (container_bytes, second_luma) = (self.row_bytes / self.containers, self.slots[2]);
         row[self.used(width) * container_bytes..].fill(0);
-        if matches!(self.shape, Shape::Quads422 | Shape::Wide422) && width % 2 == 1 {
+        if matches!(self.shape, Shape::Quads422 | Shape::Packed64Of422) && width % 2 == 1 {
             let bytes = &mut row[width / 2 * container_bytes + usize::from(second_luma.byte)..];
             bytes
                 .iter_mut()

@@ -28,8 +28,8 @@ macro_rules! each_block {
 }
 
 #[inline(always)]
-fn raised<S: IntegerSimd>(simd: S, words: S::Words, slot: Slot) -> S::Words {
-    words.shl(slot.gap) & simd.splat_word(slot.mask as i16)
+fn msb_aligned<S: IntegerSimd>(simd: S, words: S::Words, slot: Slot) -> S::Words {
+    words.shl(slot.msb_padding) & simd.splat_word(slot.mask as i16)
 }
 
 /// For words that a shuffle has left with nothing but their code.
@@ -50,7 +50,7 @@ fn of_quads<S: IntegerSimd>(simd: S, block: &[u8; 64], orders: &[[u8; 32]; 2]) -
 }
 
 #[inline(always)]
-fn of_wide<S: IntegerSimd>(simd: S, block: &[u8; 128], orders: &[[u8; 32]; 2]) -> [S::Words; 4] {
+fn of_packed64<S: IntegerSimd>(simd: S, block: &[u8; 128], orders: &[[u8; 32]; 2]) -> [S::Words; 4] {
     let pieces = each!([0 1 2 3], |index| piece(simd, block, index).shuffle(simd.load_words(&orders[0])));
     let (early, late) = (pieces[0].zip::<4>(pieces[1]), pieces[2].zip::<4>(pieces[3]));
     let ([a, b], [c, d]) = (early[0].zip::<8>(late[0]), early[1].zip::<8>(late[1]));
@@ -61,7 +61,7 @@ fn of_wide<S: IntegerSimd>(simd: S, block: &[u8; 128], orders: &[[u8; 32]; 2]) -
 pub fn unpack_row<S: IntegerSimd>(simd: S, packing: &Packing, source: InputRow<'_>, rows: &mut [Row]) {
     let (row_bytes, orders) = (packing.row_bytes, &packing.reading);
     let (blocks, vectors, slots) =
-        (packing.words.div_ceil(BLOCK), packing.words.div_ceil(16), &packing.slots);
+        (packing.containers.div_ceil(BLOCK), packing.containers.div_ceil(16), &packing.slots);
     // `$words` has 16 words for each slot.
     macro_rules! by_slots {
         ($finish:ident, $size:literal, [$($slot:literal $row:ident)*], |$block:ident| $words:expr) => {{
@@ -94,9 +94,9 @@ pub fn unpack_row<S: IntegerSimd>(simd: S, packing: &Packing, source: InputRow<'
                 each!([0 1], |half| simd.load_widened(bytes(block, 16 * half)).shl(8).store(&mut row[index][half]))
             });
         }
-        Shape::Single => by_slots!(raised, 32, [0 a], |block| [simd.load_words(block)]),
-        Shape::BytePairs => by_slots!(raised, 32, [0 a 1 b], |block| [simd.load_words(block); 2]),
-        Shape::Narrow => by_slots!(raised, 32, [0 a 1 b 2 c], |block| [simd.load_words(block); 3]),
+        Shape::Words16 => by_slots!(msb_aligned, 32, [0 a], |block| [simd.load_words(block)]),
+        Shape::BytePairs => by_slots!(msb_aligned, 32, [0 a 1 b], |block| [simd.load_words(block); 2]),
+        Shape::Packed16 => by_slots!(msb_aligned, 32, [0 a 1 b 2 c], |block| [simd.load_words(block); 3]),
         Shape::Triples => {
             let [a, b, c] = rows else { unreachable!("each slot has a row") };
             let rows = [a, b, c].map(|row| row.groups_mut::<2>(blocks));
@@ -108,11 +108,17 @@ pub fn unpack_row<S: IntegerSimd>(simd: S, packing: &Packing, source: InputRow<'
                 })
             });
         }
-        Shape::WordPairs => by_slots!(raised, 64, [0 a 1 b], |block| deinterleave(simd, block, &orders[0])),
+        Shape::WordPairs => {
+            by_slots!(msb_aligned, 64, [0 a 1 b], |block| deinterleave(simd, block, &orders[0]))
+        }
         Shape::Quads => by_slots!(kept, 64, [0 a 1 b 2 c 3 d], |block| of_quads(simd, block, orders)),
-        Shape::DeepQuads => by_slots!(raised, 64, [0 a 1 b 2 c 3 d], |block| of_quads(simd, block, orders)),
-        Shape::Wide => by_slots!(raised, 128, [0 a 1 b 2 c 3 d], |block| of_wide(simd, block, orders)),
+        Shape::Packed32 => {
+            by_slots!(msb_aligned, 64, [0 a 1 b 2 c 3 d], |block| of_quads(simd, block, orders))
+        }
+        Shape::Packed64 => {
+            by_slots!(msb_aligned, 128, [0 a 1 b 2 c 3 d], |block| of_packed64(simd, block, orders))
+        }
         Shape::Quads422 => by_pixel_pairs!(kept, 64, of_quads),
-        Shape::Wide422 => by_pixel_pairs!(raised, 128, of_wide),
+        Shape::Packed64Of422 => by_pixel_pairs!(msb_aligned, 128, of_packed64),
     }
 }

@@ -56,7 +56,7 @@ impl<S: IntegerSimd> Stages for WordStages<S> {
 
     fn resample(&self, graph: &mut Graph, port: Port, resampling: Resampling) -> Port {
         let (simd, columns) = (self.0, resampling.input_columns);
-        let port = graph.chroma_filter_down(port, resampling, blank(columns), move |taps, output| {
+        let port = graph.vertical_chroma_filter(port, resampling, blank(columns), move |taps, output| {
             chroma_words::blend(simd, taps, columns, output)
         });
         let Some(filter) = chroma_words::HorizontalFilter::new(&resampling) else { return port };

@@ -29,7 +29,7 @@ impl<'a> InputRow<'a> {
     }
 
     /// Fetches this many rows ahead, not one.
-    pub fn fetching(self, rows: usize) -> Self {
+    pub fn with_prefetch_rows(self, rows: usize) -> Self {
         Self { stride: self.stride.wrapping_mul(rows), ..self }
     }
 
@@ -38,8 +38,8 @@ impl<'a> InputRow<'a> {
         Self { bytes, stride: 0 }
     }
 
-    /// Starts the bytes below `block` into the cache: kernels take turns at a line, and the hardware
-    /// would fetch nothing during most of them.
+    /// Prefetches the same columns of the next row. Several kernels run on each line, and the hardware
+    /// prefetcher idles during most of them.
     #[inline(always)]
     pub fn prefetch_below<S: IntegerSimd, const N: usize>(self, simd: S, block: &[u8; N]) {
         for line in 0..N.div_ceil(64) {
@@ -48,7 +48,7 @@ impl<'a> InputRow<'a> {
     }
 }
 
-/// `N` bytes at `at`, with those below them on their way.
+/// `N` bytes at `at`, with a prefetch of the next row's.
 #[inline(always)]
 pub fn fetch<'a, S: IntegerSimd, const N: usize>(simd: S, row: InputRow<'a>, at: usize) -> &'a [u8; N] {
     let block: &[u8; N] = bytes(row.bytes, at);
@@ -67,7 +67,7 @@ pub fn piece<S: IntegerSimd, const N: usize>(simd: S, block: &[u8; N], index: us
     simd.load_halves(bytes(block, 16 * index), bytes(block, N / 2 + 16 * index))
 }
 
-/// Separates two things that take turns. `order` makes eight bytes of each from 16.
+/// Deinterleaves two components. `order` makes eight bytes of each from 16.
 #[inline(always)]
 pub fn deinterleave<S: IntegerSimd>(simd: S, block: &[u8; 64], order: &Shuffle) -> [S::Words; 2] {
     let order = simd.load_words(order);
@@ -179,14 +179,14 @@ pub fn centred_bytes<S: IntegerSimd>(simd: S, samples: S::Words) -> S::Words {
     samples ^ simd.splat_word(i16::from_le_bytes([0x80; 2]))
 }
 
-/// A half goes to the even code.
+/// Ties round to even.
 #[inline(always)]
 pub fn mean_of_bytes<S: IntegerSimd>(simd: S, first: S::Words, second: S::Words) -> S::Words {
     let rounded_up = first.average_bytes(second);
     rounded_up ^ ((first ^ second) & rounded_up & simd.splat_word(0x0101))
 }
 
-/// Two vectors whose words take turns.
+/// Interleaves the words of two vectors.
 #[inline(always)]
 pub fn interleaved<W: Words>([even, odd]: [W; 2]) -> [W; 2] {
     even.swap_middle().zip::<2>(odd.swap_middle())
@@ -210,10 +210,10 @@ pub const EVEN_THEN_ODD: Shuffle = {
     indices
 };
 
-/// The weights of a byte add up to 1 shifted by this.
+/// Tap weights add up to `1 << WEIGHT_BITS`.
 pub const WEIGHT_BITS: i32 = 6;
 
-/// Weighted sums to bytes. A half goes to the even code.
+/// Weighted sums to bytes. Ties round to even.
 #[inline(always)]
 pub fn weighted_bytes<S: IntegerSimd>(simd: S, sums: [S::Words; 2]) -> S::Words {
     let (one, short_of_half) = (simd.splat_word(1), simd.splat_word((1 << (WEIGHT_BITS - 1)) - 1));

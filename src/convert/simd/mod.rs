@@ -118,8 +118,8 @@ pub const WORD_BIAS: f32 = (1 << 23) as f32;
 /// How far a float's bits are shifted to make an octave word, and what 1 then is.
 const OCTAVE_SHIFT: i32 = 11;
 const OCTAVE_ZERO: i32 = 1f32.to_bits() as i32 >> OCTAVE_SHIFT;
-/// The relative error of [`IntegerSimd::inverse_root`].
-pub const ROOT_ERROR: f64 = 3.7e-4;
+/// The relative error of [`IntegerSimd::rsqrt`].
+pub const RSQRT_ERROR: f64 = 3.7e-4;
 
 /// Whether stores may be non-temporal, which spares reading the lines that they overwrite.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -164,8 +164,8 @@ pub trait IntegerSimd: Simd {
     /// Values from 1 to 65536 as the low 4 bits of their exponent and the high 12 of their mantissa.
     /// Saturates.
     fn octave_words(self, values: Self::Floats) -> Self::Words;
-    /// One over the square root, within [`ROOT_ERROR`].
-    fn inverse_root(self, values: Self::Floats) -> Self::Floats;
+    /// One over the square root, within [`RSQRT_ERROR`].
+    fn rsqrt(self, values: Self::Floats) -> Self::Floats;
 }
 
 /// 32 bytes, or 16 words: a word is always a 16-bit lane.

@@ -220,7 +220,7 @@ impl IntegerSimd for Neon {
     }
 
     #[inline(always)]
-    fn inverse_root(self, values: NeonFloats) -> NeonFloats {
+    fn rsqrt(self, values: NeonFloats) -> NeonFloats {
         // The estimate has 8 bits, and one Newton step doubles them.
         let rough = registers!(each_register!(NeonFloats, |i| vrsqrteq_f32(values.0[i])));
         let root = values * rough;

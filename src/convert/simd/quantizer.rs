@@ -1,4 +1,4 @@
-//! The last step before a word is packed: a gain near 1, and what makes cutting off its low bits round.
+//! The last step before a word is packed: a gain near 1, and the rounding or dither before truncation.
 
 use std::array::from_fn;
 

@@ -1,4 +1,4 @@
-//! Loads at a pace that is only known at run time, with one bounds check for them all.
+//! Loads at a stride that is only known at run time, with one bounds check for them all.
 #![allow(unsafe_code)]
 
 /// Windows of 16 bytes, a fixed distance apart.

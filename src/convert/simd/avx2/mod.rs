@@ -320,7 +320,7 @@ impl IntegerSimd for Avx2 {
     }
 
     #[inline(always)]
-    fn inverse_root(self, values: Avx2Floats) -> Avx2Floats {
+    fn rsqrt(self, values: Avx2Floats) -> Avx2Floats {
         registers!(each_register!(Avx2Floats, |i| _mm256_rsqrt_ps(values.0[i])))
     }
 }

@@ -64,7 +64,7 @@ impl PlanePair {
             let sources = sources.map(|source| source[..row_bytes].as_chunks::<64>());
             let targets = targets.map(|target| target[..row_bytes].as_chunks_mut::<64>());
             for index in 0..row_bytes / 64 {
-                // Loads come first, or they could wait for a store to an address with the same low bits.
+                // Loads come first, to avoid 4K aliasing with the stores.
                 let mut made = [[simd.splat_word(0); 2]; STREAMS];
                 for (made, (blocks, _)) in made.iter_mut().zip(sources) {
                     simd.prefetch(&blocks[index], PREFETCH_BYTES);
