@@ -37,16 +37,24 @@ unsafe impl GlobalAlloc for Counting {
 #[global_allocator]
 static ALLOCATOR: Counting = Counting;
 
-fn conversions(width: usize, height: usize) -> [Conversion; 3] {
+fn conversions(width: usize, height: usize) -> Vec<Conversion> {
     let sdr = plain_side("NV12", Colorspace::Rec709);
     let pq = Colorimetry { transfer: Transfer::Pq, ..plain_side("NV12", Colorspace::Bt2020).colorimetry };
-    [plain_side("BGRx", Colorspace::Rec709), plain_side("v210", Colorspace::Rec709), side("P010_10LE", pq)]
-        .map(|input| undithered(input, sdr, width, height))
+    let inputs = [
+        plain_side("BGRx", Colorspace::Rec709),
+        plain_side("v210", Colorspace::Rec709),
+        side("P010_10LE", pq),
+    ];
+    let plain = inputs.map(|input| undithered(input, sdr, width, height));
+    let sizes = [[width / 4, height / 4], [width / 9, height / 9], [1, 1], [width - 2, height - 2]];
+    let resized =
+        sizes.into_iter().flat_map(|size| plain.map(|plain| scaled(plain, size, ScaleMethod::Lanczos)));
+    plain.into_iter().chain(resized).collect()
 }
 
 fn blank_frames(conversion: &Conversion) -> [Frame; 2] {
-    [conversion.input, conversion.output]
-        .map(|side| Frame::blank(side.format, conversion.width, conversion.height, 0, 0))
+    [(conversion.input, [conversion.width, conversion.height]), (conversion.output, conversion.output_size())]
+        .map(|(side, [width, height])| Frame::blank(side.format, width, height, 0, 0))
 }
 
 #[test]
@@ -54,7 +62,7 @@ fn memory_and_threads_are_bounded() {
     // This starts the pool, whose threads allocate as they start.
     many_converters_share_one_thread_for_each_core();
     a_frame_allocates_nothing();
-    working_memory_at_8k_is_under_4_mib();
+    working_memory_at_8k_is_small();
 }
 
 fn a_frame_allocates_nothing() {
@@ -73,17 +81,17 @@ fn a_frame_allocates_nothing() {
         };
         assert_eq!(allocations(1, 1), 0);
 
-        assert_eq!(allocations(2, 70), 0);
+        assert_eq!(allocations(2, 10), 0);
     }
 }
 
-fn working_memory_at_8k_is_under_4_mib() {
+fn working_memory_at_8k_is_small() {
     for conversion in conversions(7680, 4320) {
         let before = BYTES_HELD.load(SeqCst);
         let converter = Converter::new(conversion, Scan::Progressive, Tier::choose().unwrap(), Threads::Auto);
         let held = BYTES_HELD.load(SeqCst) - before;
         println!("{converter}: {held} bytes");
-        assert!(held < 4 << 20);
+        assert!(held < if conversion.scaling.is_some() { 8 << 20 } else { 4 << 20 });
     }
 }
 

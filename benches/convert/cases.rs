@@ -2,11 +2,11 @@
 
 use gstv4l2color::color::Colorspace::{self, *};
 use gstv4l2color::color::{Family, Transfer};
-use gstv4l2color::convert::{ChromaResampler, Coding, Conversion, Dither};
+use gstv4l2color::convert::{ChromaResampler, Coding, Conversion, Dither, ScaleMethod};
 
 use crate::support::formulas::{from_rgb, levels};
 use crate::support::picture::Picture;
-use crate::support::{plain_side, undithered};
+use crate::support::{plain_side, scaled, undithered};
 
 #[derive(Clone)]
 pub struct Case {
@@ -41,6 +41,18 @@ impl Case {
 
     fn named(self, name: &str) -> Self {
         Self { name: name.to_owned(), ..self }
+    }
+
+    fn scaled(
+        from: &str,
+        [width, height]: [usize; 2],
+        to: &str,
+        size: [usize; 2],
+        method: ScaleMethod,
+    ) -> Self {
+        let case = Self::plain(from, Smpte170m, to, Smpte170m).resized(width, height);
+        let name = format!("{from} {width}x{height} to {to} {}x{}, {method:?}", size[0], size[1]);
+        Self { conversion: scaled(case.conversion, size, method), name, ..case }
     }
 
     pub fn linear(&self) -> Self {
@@ -136,4 +148,23 @@ pub fn families() -> Vec<Case> {
         .map(|(from, to, function)| Case::like_libyuv(from, to, function))
         .chain(others)
         .collect()
+}
+
+pub fn resizes() -> Vec<Case> {
+    use ScaleMethod::*;
+    let (uhd, full_hd, hd) = ([3840, 2160], [1920, 1080], [1280, 720]);
+    let cases = [
+        ("NV12", uhd, "NV12", full_hd, Bilinear),
+        ("YUY2", full_hd, "NV12", hd, Bilinear),
+        ("NV12", full_hd, "RGB", [640, 360], Bilinear),
+        ("I420", hd, "I420", full_hd, Bilinear),
+        ("I420", full_hd, "NV12", [1366, 768], Bilinear),
+        ("NV12", full_hd, "RGB", [224, 224], Bilinear),
+        ("NV12", hd, "BGRx", full_hd, Bilinear),
+        ("BGRx", full_hd, "NV12", hd, Bilinear),
+        ("BGRA", full_hd, "BGRA", [854, 480], Bilinear),
+        ("P010_10LE", uhd, "P010_10LE", full_hd, Bilinear),
+        ("I420", full_hd, "I420", hd, Lanczos),
+    ];
+    cases.map(|(from, size, to, new_size, method)| Case::scaled(from, size, to, new_size, method)).into()
 }

@@ -71,7 +71,8 @@ impl Ring {
     }
 
     pub fn blank(case: &Case, side: &Side) -> Self {
-        let caps = media::caps_of(side, case.conversion.width, case.conversion.height);
+        let [width, height] = case.conversion.output_size();
+        let caps = media::caps_of(side, width, height);
         let size = gst_video::VideoInfo::from_caps(&caps).unwrap().size();
         Self::new(case, caps, &vec![0; size])
     }

@@ -3,7 +3,7 @@
 use std::collections::VecDeque;
 
 use gst::prelude::*;
-use gstv4l2color::convert::{ChromaResampler, Conversion};
+use gstv4l2color::convert::{ChromaResampler, Conversion, ScaleMethod, Scaling};
 
 use crate::cases::Case;
 use crate::contender::{Contender, Ring};
@@ -20,7 +20,8 @@ pub struct Element {
 
 impl Element {
     fn new(case: &Case, element: &str, properties: &[(&str, &str)]) -> Self {
-        let Conversion { input, output, width, height, .. } = case.conversion;
+        let (Conversion { input, output, .. }, [width, height]) =
+            (case.conversion, case.conversion.output_size());
         let element = gst::ElementFactory::make(element).build().unwrap();
         properties.iter().for_each(|(name, value)| element.set_property_from_str(name, value));
         let (input, output_caps) = (Ring::of_picture(case, &input), media::caps_of(&output, width, height));
@@ -37,12 +38,31 @@ impl Element {
         ("chroma-resampler", if is_nearest { "nearest" } else { "linear" })
     }
 
+    fn scaler(case: &Case, element: &str, method: &str) -> Self {
+        Self::new(case, element, &[("method", method), ("add-borders", "false"), ("n-threads", "1")])
+    }
+
     pub fn ours(case: &Case, threads: u32) -> Self {
+        if let Some(Scaling { method, .. }) = case.conversion.scaling {
+            return Self::scaler(
+                case,
+                "v4l2colorconvertscale",
+                if method == ScaleMethod::Lanczos { "lanczos" } else { "bilinear2" },
+            );
+        }
         Self::new(case, "v4l2colorconvert", &[Self::resampler(case), ("n-threads", &threads.to_string())])
     }
 
     /// `videoconvert`, told to do the same work. It cannot change the range alone.
+    /// `videoconvertscale` keeps its default of two taps, which is less work.
     pub fn stock(case: &Case) -> Option<Self> {
+        if let Some(Scaling { method, .. }) = case.conversion.scaling {
+            return Some(Self::scaler(
+                case,
+                "videoconvertscale",
+                if method == ScaleMethod::Lanczos { "lanczos" } else { "bilinear" },
+            ));
+        }
         let [from, to] = [case.conversion.input, case.conversion.output].map(|side| side.colorimetry);
         let mut properties = vec![Self::resampler(case), ("n-threads", "1")];
         if (from.transfer, from.primaries) != (to.transfer, to.primaries) {

@@ -5,7 +5,7 @@ use std::ffi::{CString, c_char, c_int, c_uint, c_void};
 use std::ptr::{null, null_mut};
 
 use gstv4l2color::color::{Encoding, Family, Primaries, Range, ToneMap, Transfer, TransferMode};
-use gstv4l2color::convert::{ChromaResampler, Conversion, FORMATS, Side};
+use gstv4l2color::convert::{ChromaResampler, Conversion, FORMATS, ScaleMethod, Side};
 use libloading::Library;
 
 use crate::cases::Case;
@@ -21,10 +21,14 @@ fn load(name: &str) -> Library {
 
 /// Calls a C function by name, with the signature that is written out.
 macro_rules! call {
-    ($library:expr, $name:expr, ($($value:expr => $kind:ty),*) $(-> $result:ty)?) => {{
+    ($library:expr, $name:expr, ($($value:expr => $kind:ty),* $(,)?) $(-> $result:ty)?) => {{
         // SAFETY: each use has the signature of the library's header, and frames of the stated size.
         unsafe { $library.get::<unsafe extern "C" fn($($kind),*) $(-> $result)?>($name.as_bytes()).unwrap()($($value),*) }
     }};
+}
+
+fn is_lanczos(case: &Case) -> bool {
+    case.conversion.scaling.is_some_and(|scaling| scaling.method == ScaleMethod::Lanczos)
 }
 
 type Planes = Vec<(*mut u8, c_int)>;
@@ -102,6 +106,70 @@ impl Contender for Libyuv {
     }
 }
 
+/// libyuv scales NV12 and I420, so other formats take a step before or after that.
+pub struct LibyuvScaler {
+    library: Library,
+    frames: Frames,
+    conversion: Conversion,
+    nv12: Vec<u8>,
+}
+
+impl LibyuvScaler {
+    pub fn new(case: &Case) -> Option<Self> {
+        let conversion @ Conversion { input, output, width, height, .. } = case.conversion;
+        let is_known = matches!(
+            (input.format.name, output.format.name),
+            ("NV12" | "YUY2", "NV12") | ("NV12", "RGB") | ("I420", "I420")
+        );
+        (is_known && conversion.scaling.is_some() && !is_lanczos(case)).then(|| Self {
+            library: load("yuv"),
+            frames: Frames::new(case, [input, output]),
+            conversion,
+            nv12: vec![0; width * height * 2],
+        })
+    }
+}
+
+impl Contender for LibyuvScaler {
+    fn run(&mut self) {
+        const BILINEAR: c_int = 2;
+        let ([from, to], Conversion { input, output, width, height, .. }) =
+            (self.frames.next(), self.conversion);
+        let [size, new_size] =
+            [[width, height], self.conversion.output_size()].map(|size| size.map(|length| length as c_int));
+        let start = self.nv12.as_mut_ptr();
+        let between = |[width, height]: [c_int; 2]| {
+            vec![(start, width), (start.wrapping_add((width * height) as usize), width)]
+        };
+        macro_rules! run {
+            ($name:literal, $([$($plane:expr),*] [$($number:expr),*])*) => {
+                assert_eq!(call!(self.library, $name, ($($($plane.0 => *mut u8, $plane.1 => c_int,)* $($number => c_int,)*)*) -> c_int), 0)
+            };
+        }
+        let (source, target) = match (input.format.name, output.format.name) {
+            ("YUY2", _) => (between(size), to.clone()),
+            (_, "RGB") => (from.clone(), between(new_size)),
+            _ => (from.clone(), to.clone()),
+        };
+        if input.format.name == "YUY2" {
+            run!("YUY2ToNV12", [from[0], source[0], source[1]] [size[0], size[1]]);
+        }
+        if source.len() == 3 {
+            run!("I420Scale", [source[0], source[1], source[2]] [size[0], size[1]] [target[0], target[1], target[2]] [new_size[0], new_size[1], BILINEAR]);
+        } else {
+            run!("NV12Scale", [source[0], source[1]] [size[0], size[1]] [target[0], target[1]] [new_size[0], new_size[1], BILINEAR]);
+        }
+        if output.format.name == "RGB" {
+            run!("NV12ToRAW", [target[0], target[1], to[0]] [new_size[0], new_size[1]]);
+        }
+    }
+
+    fn result(&mut self, asked: Conversion) -> (Picture, Conversion) {
+        self.run();
+        (self.frames.0[1].last_picture(), asked)
+    }
+}
+
 /// `zimg_image_format`
 #[repr(C)]
 struct ZimgFormat {
@@ -156,7 +224,7 @@ pub struct Zimg {
 
 impl Zimg {
     pub fn new(case: &Case) -> Option<Self> {
-        let Conversion { input, output, width, height, options } = case.conversion;
+        let Conversion { input, output, width, height, options, scaling } = case.conversion;
         let sides = [input, output].map(|side| {
             let is_twin = |format: &&gstv4l2color::convert::PixelFormat| {
                 let own = side.format;
@@ -166,11 +234,11 @@ impl Zimg {
             };
             Side { format: FORMATS.iter().find(is_twin).unwrap(), ..side }
         });
-        if sides[0] == sides[1] {
+        if sides[0] == sides[1] && scaling.is_none() {
             return None;
         }
         // The numbers are those of ITU-T H.273.
-        let [from, to] = sides.map(|Side { format, colorimetry, .. }| ZimgFormat {
+        let [from, mut to] = sides.map(|Side { format, colorimetry, .. }| ZimgFormat {
             version: ZIMG_VERSION,
             size: [width as c_uint, height as c_uint],
             pixel_type: (format.depth() > 8).into(),
@@ -200,11 +268,13 @@ impl Zimg {
             active_region: [f64::NAN; 4],
             alpha: 0,
         });
+        to.size = case.conversion.output_size().map(|length| length as c_uint);
+        let filter = if is_lanczos(case) { 5 } else { 1 };
         let parameters = ZimgParameters {
             version: ZIMG_VERSION,
-            filter: 1,
+            filter,
             filter_parameters: [f64::NAN; 2],
-            chroma_filter: (options.chroma_resampler == ChromaResampler::Linear).into(),
+            chroma_filter: if options.chroma_resampler == ChromaResampler::Linear { filter } else { 0 },
             chroma_filter_parameters: [f64::NAN; 2],
             dither: 0,
             cpu: 1,
@@ -282,7 +352,7 @@ impl Swscale {
             ("BGRA", "bgra"),
             ("RGBA", "rgba"),
         ];
-        let Conversion { input, output, width, height, options } = case.conversion;
+        let Conversion { input, output, width, height, options, .. } = case.conversion;
         let [from, to] = [input.colorimetry, output.colorimetry];
         if (from.transfer, from.primaries) != (to.transfer, to.primaries) {
             return None;
@@ -294,7 +364,12 @@ impl Swscale {
         };
         let (formats, [width, height]) =
             ([number(input)?, number(output)?], [width as c_int, height as c_int]);
-        let filter = if options.chroma_resampler == ChromaResampler::Linear { 0x2 } else { 0x10 };
+        let [new_width, new_height] = case.conversion.output_size().map(|length| length as c_int);
+        let filter = match options.chroma_resampler {
+            _ if is_lanczos(case) => 0x200,
+            ChromaResampler::Linear => 0x2,
+            ChromaResampler::Nearest => 0x10,
+        };
         let context = call!(library, "sws_alloc_context", () -> *mut c_void);
         let is_full = [input, output].map(|side| {
             c_int::from(side.colorimetry.range == Range::Full && side.format.family == Family::Ycbcr)
@@ -302,8 +377,8 @@ impl Swscale {
         let settings = [
             (c"srcw", width),
             (c"srch", height),
-            (c"dstw", width),
-            (c"dsth", height),
+            (c"dstw", new_width),
+            (c"dsth", new_height),
             (c"src_format", formats[0]),
             (c"dst_format", formats[1]),
             (c"src_range", is_full[0]),

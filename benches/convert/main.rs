@@ -1,6 +1,6 @@
 //! Times `v4l2colorconvert` beside its peers, in one run.
 //!
-//! `cargo bench -- [table|families|scaling|sweep|stack] [FILTER]`; without a name, the first three.
+//! `cargo bench -- [table|families|resize|scaling|sweep|stack] [FILTER]`; without a name, all but the last two.
 
 #[path = "../../tests/support/media.rs"]
 mod media;
@@ -20,7 +20,7 @@ use cases::Case;
 use contender::{Contender, PlainCopy, TURN, race};
 use element::Element;
 use gstv4l2color::convert::{Converter, Scan, Threads, Tier};
-use libraries::{Libyuv, Swscale, Zimg};
+use libraries::{Libyuv, LibyuvScaler, Swscale, Zimg};
 use support::picture;
 use support::reference::Errors;
 
@@ -50,6 +50,9 @@ fn main() {
     if is_chosen("families") {
         table(&filtered(cases::families()));
     }
+    if is_chosen("resize") {
+        resize(&filtered(cases::resizes()));
+    }
     if is_chosen("scaling") {
         scaling(&filtered(cases::headline()));
     }
@@ -69,7 +72,7 @@ fn contenders(case: &Case) -> [Option<Box<dyn Contender>>; 5] {
     [
         boxed(Some(Element::ours(case, 1))),
         boxed(Element::stock(case)),
-        boxed(Libyuv::new(case)),
+        boxed(Libyuv::new(case)).or_else(|| boxed(LibyuvScaler::new(case))),
         boxed(Zimg::new(case)),
         boxed(Swscale::new(case)),
     ]
@@ -109,6 +112,21 @@ fn table(cases: &[Case]) {
             ratio(times[1]),
             ratio(times[6])
         );
+    }
+}
+
+fn resize(cases: &[Case]) {
+    println!(
+        "\n| One thread | Ours | videoconvertscale | libyuv | zimg | swscale | zimg or swscale / ours | videoconvertscale / ours | libyuv / ours |"
+    );
+    println!("|---|---|---|---|---|---|---|---|---|");
+    for case in cases {
+        let times = race(contenders(case).into(), ROUNDS, TURN);
+        let ours = times[0].unwrap();
+        let cells = times.iter().map(|time| time.map_or("-".to_owned(), |time| format!("{time:.2}")));
+        let rivals = [times[3..].iter().flatten().copied().reduce(f64::min), times[1], times[2]];
+        let ratios = rivals.map(|time| time.map_or("-".to_owned(), |time| format!("{:.2}x", time / ours)));
+        println!("| {} | {} |", case.name, cells.chain(ratios).collect::<Vec<_>>().join(" | "));
     }
 }
 

@@ -51,11 +51,54 @@ pub struct Side {
     pub premultiplied: bool,
 }
 
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub enum ScaleMethod {
+    Nearest,
+    #[default]
+    Bilinear,
+    CatmullRom,
+    Mitchell,
+    /// With three lobes.
+    Lanczos,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Scaling {
+    /// The output's width and height.
+    pub size: [usize; 2],
+    /// Those of the picture within it, which lies in the middle with black around it.
+    pub picture: [usize; 2],
+    pub method: ScaleMethod,
+}
+
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Conversion {
     pub input: Side,
     pub output: Side,
+    /// Of the input.
     pub width: usize,
     pub height: usize,
+    pub scaling: Option<Scaling>,
     pub options: Options,
+}
+
+impl Conversion {
+    pub fn output_size(&self) -> [usize; 2] {
+        self.scaling.map_or([self.width, self.height], |scaling| scaling.size)
+    }
+
+    /// Where the picture starts in the output, and its size. A border ends between two groups of pixels
+    /// that share chroma or a container, and between two pairs of fields.
+    pub fn picture_area(&self) -> [[usize; 2]; 2] {
+        let (format, size) = (self.output.format, self.output_size());
+        let groups = [format.subsampling[0].max(format.coding.group_pixels()), 2 * format.subsampling[1]];
+        let axes = [0, 1].map(|axis| {
+            let wanted = self.scaling.map_or(size[axis], |scaling| scaling.picture[axis]);
+            let unit = [groups[0], format.subsampling[1]][axis];
+            let length = ((wanted + unit / 2) / unit).max(1) * unit;
+            let length = if wanted >= size[axis] { size[axis] } else { length.min(size[axis]) };
+            [(size[axis] - length) / 2 / groups[axis] * groups[axis], length]
+        });
+        [0, 1].map(|part| axes.map(|axis| axis[part]))
+    }
 }

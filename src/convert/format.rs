@@ -41,7 +41,7 @@ pub enum Coding {
 
 impl Coding {
     /// A row holds a multiple of this many pixels.
-    fn group_pixels(self) -> usize {
+    pub(super) fn group_pixels(self) -> usize {
         match self {
             Self::V210 => 6,
             Self::Packed10 => 4,

@@ -8,6 +8,7 @@
 mod simd;
 
 mod backend;
+mod borders;
 mod conversion;
 mod converter;
 mod format;
@@ -21,7 +22,9 @@ mod rows;
 mod threads;
 
 pub use backend::Backend;
-pub use conversion::{ChromaResampler, ChromaSite, Conversion, Dither, MAX_DIMENSION, Options, Scan, Side};
+pub use conversion::{
+    ChromaResampler, ChromaSite, Conversion, Dither, MAX_DIMENSION, Options, ScaleMethod, Scaling, Scan, Side,
+};
 pub use converter::Converter;
 pub use format::{Coding, FORMATS, Field, PREFERRED_FORMATS, PixelFormat};
 pub use frame::{FrameError, MAX_PLANES, Plane, PlaneMut, PlaneShape};

@@ -27,6 +27,12 @@ pub(crate) fn register(plugin: &gst::Plugin) -> Result<(), glib::BoolError> {
     let (plugin, rank) = (Some(plugin), gst::Rank::NONE);
     gst::Element::register(plugin, source::NAME, rank, source::V4l2ColorSrc::static_type())?;
     gst::Element::register(plugin, "v4l2colorconvert", rank, convert::V4l2ColorConvert::static_type())?;
+    gst::Element::register(
+        plugin,
+        convert::SCALER_NAME,
+        rank,
+        convert::V4l2ColorConvertScale::static_type(),
+    )?;
     gst::DeviceProvider::register(plugin, provider::NAME, provider::rank(), provider::Provider::static_type())
 }
 

@@ -159,6 +159,18 @@ values! {
 }
 
 values! {
+    /// The scaler's `method`.
+    ScaleMethod "GstV4l2ColorScaleMethod" -> convert::ScaleMethod {
+        Bilinear2 = 4 "bilinear2" "Bilinear, with more taps when shrinking" => convert::ScaleMethod::Bilinear,
+        NearestNeighbour = 0 "nearest-neighbour" "The nearest sample, unfiltered" => convert::ScaleMethod::Nearest,
+        Bilinear = 1 "bilinear" "Another name for bilinear2" => convert::ScaleMethod::Bilinear,
+        Lanczos = 3 "lanczos" "Lanczos with three lobes: the sharpest" => convert::ScaleMethod::Lanczos,
+        Catrom = 8 "catrom" "The Catmull-Rom cubic" => convert::ScaleMethod::CatmullRom,
+        Mitchell = 9 "mitchell" "The Mitchell-Netravali cubic, which rings least" => convert::ScaleMethod::Mitchell,
+    }
+}
+
+values! {
     /// The source's `field`.
     Field "GstV4l2ColorField" -> v4l2::Field {
         Any = 0 "any" "As the device has it" => v4l2::Field::Any,

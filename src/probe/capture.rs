@@ -132,6 +132,7 @@ impl Frames {
         };
         let options = Options { dither: Dither::None, ..Options::default() };
         let conversion = Conversion {
+            scaling: None,
             input: side(self.format, from),
             output: side(format, to),
             width: self.width,

@@ -17,5 +17,6 @@ mod fuzz;
 mod negotiation;
 mod outages;
 mod probe;
+mod scaler;
 mod source;
 mod target;

@@ -8,7 +8,7 @@ use crate::support::picture::{Frame, Picture};
 use crate::support::reference::{self, Errors};
 use crate::support::*;
 
-fn pick<T: Copy>(rng: &mut Rng, values: &[T]) -> T {
+pub fn pick<T: Copy>(rng: &mut Rng, values: &[T]) -> T {
     values[rng.usize(..values.len())]
 }
 
@@ -26,7 +26,7 @@ fn random_side(rng: &mut Rng, format: &'static PixelFormat) -> Side {
     }
 }
 
-fn random_conversion(
+pub fn random_conversion(
     rng: &mut Rng,
     formats: [&'static PixelFormat; 2],
     width: usize,
@@ -47,16 +47,16 @@ fn random_conversion(
     conversion
 }
 
-fn make_affine(conversion: &mut Conversion) {
+pub fn make_affine(conversion: &mut Conversion) {
     conversion.output.colorimetry.primaries = conversion.input.colorimetry.primaries;
     conversion.output.colorimetry.transfer = conversion.input.colorimetry.transfer;
 }
 
-fn random_formats(rng: &mut Rng) -> [&'static PixelFormat; 2] {
+pub fn random_formats(rng: &mut Rng) -> [&'static PixelFormat; 2] {
     [rng.choice(FORMATS).unwrap(), rng.choice(writable().collect::<Vec<_>>()).unwrap()]
 }
 
-fn writable() -> impl Iterator<Item = &'static PixelFormat> {
+pub fn writable() -> impl Iterator<Item = &'static PixelFormat> {
     FORMATS.iter().filter(|format| format.is_writable())
 }
 
@@ -86,7 +86,7 @@ impl Scene {
 
 /// The errors on each tier and each back end that takes the conversion, for frames with odd strides and alignment.
 fn measure(conversion: &Conversion, scene: Scene, rng: &mut Rng) -> Vec<(String, Errors)> {
-    let Conversion { output, width, height, .. } = *conversion;
+    let (output, [width, height]) = (conversion.output, conversion.output_size());
     let scan = if rng.u8(..4) == 0 { Scan::Interlaced } else { Scan::Progressive };
     let picture = scene.picture(conversion, rng);
     let expected = reference::convert(conversion, &picture, scan);
@@ -107,7 +107,7 @@ fn measure(conversion: &Conversion, scene: Scene, rng: &mut Rng) -> Vec<(String,
     every_kernel(*conversion, scan).map(measured).collect()
 }
 
-fn assert_contract(conversion: &Conversion, rng: &mut Rng) {
+pub fn assert_contract(conversion: &Conversion, rng: &mut Rng) {
     assert_contract_on(Scene::AnyCodes, conversion, rng);
 }
 
@@ -115,13 +115,19 @@ fn assert_contract_on(scene: Scene, conversion: &Conversion, rng: &mut Rng) {
     for (tier, errors) in measure(conversion, scene, rng) {
         // A small picture cannot show a rate of one in a thousand: measure it on a large one.
         if errors.is_steep_at_black && errors.outliers == 1 && errors.samples < 1000 {
-            return assert_contract_on(scene, &Conversion { width: 200, height: 50, ..*conversion }, rng);
+            let scaling =
+                conversion.scaling.map(|scaling| Scaling { size: [150, 70], picture: [150, 70], ..scaling });
+            return assert_contract_on(
+                scene,
+                &Conversion { width: 200, height: 50, scaling, ..*conversion },
+                rng,
+            );
         }
         assert!(errors.meet_contract(), "{tier}, {scene:?}: {errors:?}\n{conversion:?}");
     }
 }
 
-fn seeds(default: u64) -> impl Iterator<Item = Rng> {
+pub fn seeds(default: u64) -> impl Iterator<Item = Rng> {
     (0..default * count_from("V4L2COLOR_TEST_EFFORT", 100) / 100).map(Rng::with_seed)
 }
 

@@ -11,3 +11,4 @@ mod kernels;
 mod model;
 mod oracle;
 mod repack;
+mod scaling;

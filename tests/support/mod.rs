@@ -4,10 +4,12 @@
 pub mod formulas;
 pub mod picture;
 pub mod reference;
+pub mod scaling;
 
 use gstv4l2color::color::{Colorimetry, Colorspace, Encoding, Primaries, Range, Transfer};
 use gstv4l2color::convert::{
-    Backend, ChromaSite, Conversion, Converter, Dither, Options, PixelFormat, Scan, Side, Tier,
+    Backend, ChromaSite, Conversion, Converter, Dither, Options, PixelFormat, ScaleMethod, Scaling, Scan,
+    Side, Tier,
 };
 
 pub const PRIMARIES: [Primaries; 12] = {
@@ -54,8 +56,18 @@ pub fn undithered(input: Side, output: Side, width: usize, height: usize) -> Con
         output,
         width,
         height,
+        scaling: None,
         options: Options { dither: Dither::None, ..Options::default() },
     }
+}
+
+pub const METHODS: [ScaleMethod; 5] = {
+    use ScaleMethod::*;
+    [Nearest, Bilinear, CatmullRom, Mitchell, Lanczos]
+};
+
+pub fn scaled(conversion: Conversion, size: [usize; 2], method: ScaleMethod) -> Conversion {
+    Conversion { scaling: Some(Scaling { size, picture: size, method }), ..conversion }
 }
 
 /// A converter for each tier and each back end that takes `conversion`.

@@ -171,8 +171,9 @@ impl Picture {
 
     pub fn converted(&self, converter: &mut Converter, scan: Scan) -> Self {
         let format = converter.conversion().output.format;
-        let mut output = Frame::blank(format, self.width, self.height, 0, 0);
+        let [width, height] = converter.conversion().output_size();
+        let mut output = Frame::blank(format, width, height, 0, 0);
         converter.convert(&self.pack(0, 0).planes(), output.planes_mut(), scan).unwrap();
-        Self::unpack(format, self.width, self.height, &output.planes())
+        Self::unpack(format, width, height, &output.planes())
     }
 }

@@ -2,17 +2,18 @@
 
 use std::array::from_fn;
 
-use gstv4l2color::color::Family;
+use gstv4l2color::color::{Encoding, Family};
 use gstv4l2color::convert::{ChromaResampler, Conversion, Scan, Side};
 
-use super::formulas::{Change, levels};
+use super::formulas::{Change, Rgb, from_rgb, levels, to_rgb};
 use super::picture::{Picture, Samples};
+use super::scaling::scale;
 
 /// Samples `step` pixels apart, the first at `origin`.
 #[derive(Clone, Copy, PartialEq)]
-struct Axis {
-    step: usize,
-    origin: f64,
+pub struct Axis {
+    pub step: usize,
+    pub origin: f64,
 }
 
 const PIXELS: [Axis; 2] = [Axis { step: 1, origin: 0.0 }; 2];
@@ -77,20 +78,33 @@ fn regrid(
     })
 }
 
-/// The exact codes, clamped but not rounded.
+impl Samples<f64> {
+    fn map(&self, function: impl Fn(f64) -> f64) -> Self {
+        Self { width: self.width, values: self.values.iter().map(|&value| function(value)).collect() }
+    }
+}
+
+fn each_pixel(colours: &[Samples<f64>; 3], function: impl Fn(Rgb, usize, usize) -> Rgb) -> [Samples<f64>; 3] {
+    let (width, height) = (colours[0].width, colours[0].height());
+    let pixels = Samples::from_fn(width, height, |x, y| function(from_fn(|c| colours[c].at(x, y)), x, y));
+    from_fn(|c| Samples::from_fn(width, height, |x, y| pixels.at(x, y)[c]))
+}
+
+fn levels_of(side: &Side, component: usize) -> Option<(f64, f64)> {
+    let field = side.format.fields[component]?;
+    Some(if component == 3 {
+        (0.0, f64::from(field.max_code()))
+    } else {
+        levels(side.colorimetry, component, field.bits)
+    })
+}
+
+/// The exact codes of the picture within any borders, clamped but not rounded.
 pub fn convert(conversion: &Conversion, picture: &Picture, scan: Scan) -> [Samples<f64>; 4] {
-    let Conversion { input, output, width, height, options } = conversion;
+    let Conversion { input, output, width, height, options, .. } = conversion;
     // Opaque pixels have nothing to be multiplied by.
     let output = &Side { premultiplied: output.premultiplied && input.format.has_alpha(), ..*output };
     let change = Change::new(input.colorimetry, output.colorimetry, options.light);
-    let levels_of = |side: &Side, component: usize| {
-        let field = side.format.fields[component]?;
-        Some(if component == 3 {
-            (0.0, f64::from(field.max_code()))
-        } else {
-            levels(side.colorimetry, component, field.bits)
-        })
-    };
     let values: [Samples<f64>; 4] =
         from_fn(|component| match (levels_of(input, component), &picture.components[component]) {
             (Some((zero, span)), codes) => Samples::from_fn(codes.width, codes.height(), |x, y| {
@@ -98,43 +112,99 @@ pub fn convert(conversion: &Conversion, picture: &Picture, scan: Scan) -> [Sampl
             }),
             (None, _) => Samples::from_fn(*width, *height, |_, _| f64::from(component == 3)),
         });
-    let converted_on = |grid: [Axis; 2]| -> [Samples<f64>; 3] {
-        let moved: [_; 3] = from_fn(|c| regrid(&values[c], axes(input, c), grid, conversion, scan));
-        let changes_alpha = input.premultiplied != output.premultiplied || !change.is_affine();
-        let pixels = Samples::from_fn(moved[0].width, moved[0].height(), |x, y| {
-            let (mut pixel, alpha) = (from_fn(|c| moved[c].at(x, y)), values[3].at(x, y));
-            if input.premultiplied && changes_alpha {
-                pixel = pixel.map(|value| if alpha == 0.0 { 0.0 } else { value / alpha });
+
+    let (size, new_size) = ([*width, *height], conversion.picture_area()[1]);
+    let moved =
+        |samples: &Samples<f64>, grids: [[Axis; 2]; 2], sizes: [[usize; 2]; 2], [low, high]: [f64; 2]| {
+            match conversion.scaling.filter(|_| sizes[0] != sizes[1]) {
+                Some(scaling) => {
+                    scale(samples, grids, sizes, scaling.method, scan).map(|value| value.clamp(low, high))
+                }
+                None => {
+                    let [width, height] = sizes[0];
+                    regrid(samples, grids[0], grids[1], &Conversion { width, height, ..*conversion }, scan)
+                }
             }
-            pixel = change.pixel(pixel);
-            if output.premultiplied && changes_alpha {
-                pixel = pixel.map(|value| {
-                    alpha * if output.format.family == Family::Rgb { value.clamp(0.0, 1.0) } else { value }
-                });
-            }
-            pixel
-        });
-        from_fn(|c| Samples::from_fn(pixels.width, pixels.height(), |x, y| pixels.at(x, y)[c]))
+        };
+    // A scaler's overshoot is clipped to the input's codes.
+    let input_on = |c: usize, grid: [Axis; 2], to: [usize; 2]| {
+        let ends = input.format.fields[c]
+            .zip(levels_of(input, c))
+            .map(|(field, (zero, span))| [0.0, f64::from(field.max_code())].map(|code| (code - zero) / span));
+        moved(&values[c], [axes(input, c), grid], [size, to], ends.unwrap_or([0.0, 1.0]))
+    };
+    let colours_on = |grid: [Axis; 2], to: [usize; 2]| -> [_; 3] { from_fn(|c| input_on(c, grid, to)) };
+    let keeps_alpha = input.format.has_alpha() && output.format.has_alpha();
+    let weighs_by_alpha = size != new_size
+        && keeps_alpha
+        && !input.premultiplied
+        && values[3].values.iter().any(|&alpha| alpha < 1.0);
+    let unlimited = [f64::MIN, f64::MAX];
+    let alpha = if weighs_by_alpha {
+        moved(&values[3], [PIXELS; 2], [size, new_size], unlimited)
+    } else {
+        input_on(3, PIXELS, new_size)
+    };
+    // Below one code of alpha, the colour fades to black.
+    let least_alpha = levels_of(input, 3).map_or(1.0, |(_, span)| 1.0 / span);
+    let unpremultiplied = |pixel: Rgb, alpha: f64| {
+        pixel.map(|value| value * (alpha / least_alpha).clamp(0.0, 1.0) / alpha.max(least_alpha))
+    };
+    let convert_pixel = |mut pixel: Rgb, x: usize, y: usize| {
+        if input.premultiplied || weighs_by_alpha {
+            pixel = unpremultiplied(pixel, alpha.at(x, y));
+        }
+        let limited =
+            |value: f64| if output.format.family == Family::Rgb { value.clamp(0.0, 1.0) } else { value };
+        change
+            .pixel(pixel)
+            .map(|value| if output.premultiplied { alpha.at(x, y) * limited(value) } else { value })
     };
 
-    let [first, second, third] = converted_on(PIXELS);
-    let chroma_grid = axes(output, 1);
-    let [second, third] =
-        if chroma_grid != PIXELS && change.is_affine() && input.premultiplied == output.premultiplied {
-            // One affine step: chroma goes straight from its grid to the new one.
-            let [_, second, third] = converted_on(chroma_grid);
-            [second, third]
-        } else {
-            [second, third].map(|chroma| regrid(&chroma, PIXELS, chroma_grid, conversion, scan))
+    let is_plain_rgb =
+        !matches!(output.colorimetry.encoding, Encoding::Bt2020Constant | Encoding::Xv601 | Encoding::Xv709);
+    let grows = new_size[0] * new_size[1] > width * height;
+    let on_grid = |grid: [Axis; 2]| -> [Samples<f64>; 3] {
+        if change.is_affine() && input.premultiplied == output.premultiplied && !weighs_by_alpha {
+            // One affine step: each component goes straight from its grid to the new one.
+            return each_pixel(&colours_on(grid, new_size), |pixel, _, _| change.pixel(pixel));
+        }
+        if grows && change.goes_through_light() && is_plain_rgb && !keeps_alpha {
+            let encoding = output.colorimetry.encoding;
+            let rgb = each_pixel(&colours_on(PIXELS, size), |pixel, x, y| {
+                to_rgb(
+                    encoding,
+                    change.pixel(if input.premultiplied {
+                        unpremultiplied(pixel, values[3].at(x, y))
+                    } else {
+                        pixel
+                    }),
+                )
+            });
+            let rgb = rgb.map(|samples| moved(&samples, [PIXELS, grid], [size, new_size], [0.0, 1.0]));
+            return each_pixel(&rgb, |rgb, _, _| from_rgb(encoding, rgb));
+        }
+        let colours = match weighs_by_alpha {
+            true => each_pixel(&colours_on(PIXELS, size), |pixel, x, y| {
+                pixel.map(|value| value * values[3].at(x, y))
+            })
+            .map(|samples| moved(&samples, [PIXELS; 2], [size, new_size], unlimited)),
+            false => colours_on(PIXELS, new_size),
         };
-    let results = [&first, &second, &third, &values[3]];
+        each_pixel(&colours, convert_pixel)
+            .map(|samples| moved(&samples, [PIXELS, grid], [new_size; 2], unlimited))
+    };
+    let [first, second, third] = on_grid(PIXELS);
+    let [_, second, third] = if output.format.is_subsampled() {
+        on_grid(axes(output, 1))
+    } else {
+        [Samples::default(), second, third]
+    };
+    let results = [&first, &second, &third, &alpha];
     from_fn(|component| {
         let Some((zero, span)) = levels_of(output, component) else { return Samples::default() };
-        let (result, max) =
-            (results[component], f64::from(output.format.fields[component].unwrap().max_code()));
-        Samples::from_fn(result.width, result.height(), |x, y| {
-            (zero + span * result.at(x, y)).clamp(0.0, max)
-        })
+        let max = f64::from(output.format.fields[component].unwrap().max_code());
+        results[component].map(|value| (zero + span * value).clamp(0.0, max))
     })
 }
 

@@ -89,8 +89,9 @@ impl Step {
             ]),
             Self::Unpremultiply { opaque } => each_pixel!(simd, values, alpha, |[a, b, c], alpha| {
                 // A wholly transparent pixel has no colour left; it becomes black.
-                let one = simd.splat(1.0);
-                let factor = alpha.select_below(one, simd.splat(0.0), simd.splat(opaque) / alpha.max(one));
+                // A scaler leaves alphas below one code, where the colour fades to that.
+                let (zero, one) = (simd.splat(0.0), simd.splat(1.0));
+                let factor = alpha.max(zero).min(one) * simd.splat(opaque) / alpha.max(one);
                 [a * factor, b * factor, c * factor]
             }),
             Self::Premultiply { opaque } => each_pixel!(simd, values, alpha, |[a, b, c], alpha| {

@@ -18,6 +18,11 @@ impl Axis {
         Self { step, origin: if cosited { 0.0 } else { (step - 1) as f32 / 2.0 } }
     }
 
+    /// From the edge of the picture.
+    pub fn centre_of(self, sample: usize) -> f64 {
+        f64::from(self.origin) + 0.5 + (sample * self.step) as f64
+    }
+
     pub fn is_cosited(self) -> bool {
         self.origin == 0.0
     }

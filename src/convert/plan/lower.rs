@@ -3,18 +3,26 @@
 use std::fmt;
 
 use super::chroma::Grid;
-use super::ops::{Codes, Op, Resample, Sampling};
+use super::ops::{Codes, Op, Resample, Sampling, Scale};
 use super::views::Affine;
 use crate::color::{Encoding, Family, LightPath};
 use crate::convert::conversion::{Conversion, Dither, Scan, Side};
 use crate::convert::format::ALPHA;
 
+/// What the list depends on that can change from frame to frame.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub struct Content {
+    pub scan: Scan,
+    /// Whether alpha is known to be the same everywhere, so that it need not weigh the colour.
+    pub is_opaque: bool,
+}
+
 pub struct Pipeline(Vec<Op>);
 
 impl Pipeline {
-    pub fn new(conversion: &Conversion, scan: Scan) -> Self {
+    pub fn new(conversion: &Conversion, content: Content) -> Self {
         let mut ops = Vec::new();
-        for op in lower(conversion, scan) {
+        for op in lower(conversion, content) {
             ops.push(op);
             simplify_end(&mut ops);
         }
@@ -42,27 +50,46 @@ impl fmt::Display for Pipeline {
 }
 
 impl Conversion {
+    /// Whether a scaler has to premultiply the frames that are not opaque.
+    pub(in crate::convert) fn scales_straight_alpha(&self) -> bool {
+        let has_alpha = self.input.format.has_alpha() && self.output.format.has_alpha();
+        has_alpha && !self.input.premultiplied && self.picture_area()[1] != [self.width, self.height]
+    }
+
     /// Whether the output's bytes would equal the input's, so that a new label is enough.
     pub fn changes_nothing(&self) -> bool {
-        let affine = Affine::of(Pipeline::new(self, Scan::Progressive).ops());
+        let affine =
+            Affine::of(Pipeline::new(self, Content { scan: Scan::Progressive, is_opaque: false }).ops());
         self.input.format == self.output.format
+            && self.output_size() == [self.width, self.height]
             && affine.is_some_and(|affine| (0..=ALPHA).all(|component| affine.keeps(component)))
     }
 }
 
 /// Every step from the input's codes to R'G'B' on every pixel, and on to the output's codes.
-fn lower(conversion: &Conversion, scan: Scan) -> Vec<Op> {
-    let Conversion { input, output, width, height, options } = *conversion;
-    let size = [width, height];
+fn lower(conversion: &Conversion, Content { scan, is_opaque }: Content) -> Vec<Op> {
+    let Conversion { input, output, width, height, scaling, options, .. } = *conversion;
+    let (size, [_, new_size]) = ([width, height], conversion.picture_area());
     let is_constant_luminance = |side: Side| side.colorimetry.encoding == Encoding::Bt2020Constant;
     let to_codes = |side: Side| match is_constant_luminance(side) {
         true => Codes::new(&side, size).spans(),
         false => Codes::new(&side, size).spans() * side.colorimetry.encoding.matrix(),
     };
     let sampling =
-        |side: Side| Sampling { size, chroma: Grid::new(side.format.subsampling, side.chroma_site) };
-    let pixels = Sampling { size, chroma: Grid::full() };
-    let resample = |from, to| Op::Resample(Resample { from, to, resampler: options.chroma_resampler, scan });
+        |side: Side, size| Sampling { size, chroma: Grid::new(side.format.subsampling, side.chroma_site) };
+    let pixels = |size| Sampling { size, chroma: Grid::full() };
+    let resample = |from: Sampling, to: Sampling, clips: bool| {
+        let scale =
+            scaling.filter(|_| from.size != to.size).map(|scaling| Scale { method: scaling.method, clips });
+        Op::Resample(Resample { from, to, resampler: options.chroma_resampler, scale, scan })
+    };
+    // Colour is converted at the smaller size, unless what comes out is no plain R'G'B' from 0 to 1.
+    let scales_last = new_size[0] * new_size[1] > width * height
+        && !(input.format.has_alpha() && output.format.has_alpha())
+        && !is_constant_luminance(output)
+        && !output.colorimetry.encoding.is_extended()
+        && LightPath::between(input.colorimetry, output.colorimetry, &options.light).is_some();
+    let working = pixels(if scales_last { size } else { new_size });
     // Opaque pixels are the same either way.
     let premultiplies = output.premultiplied && input.format.has_alpha();
     let dithers = match options.dither {
@@ -70,8 +97,14 @@ fn lower(conversion: &Conversion, scan: Scan) -> Vec<Op> {
         dither => dither == Dither::Bayer,
     };
 
-    let mut ops = vec![Op::Unpack(Codes::new(&input, size)), resample(sampling(input), pixels)];
-    ops.push(Op::Matrix(to_codes(input).inverse().without_residue()));
+    let (stored, decode) = (sampling(input, size), Op::Matrix(to_codes(input).inverse().without_residue()));
+    let mut ops = vec![Op::Unpack(Codes::new(&input, size))];
+    if conversion.scales_straight_alpha() && !is_opaque {
+        ops.extend([resample(stored, pixels(size), true), decode, Op::Premultiply { clips: false }]);
+        ops.extend([resample(pixels(size), working, false), Op::Unpremultiply]);
+    } else {
+        ops.extend([resample(stored, working, true), decode]);
+    }
     ops.extend((input.premultiplied && input.format.has_alpha()).then_some(Op::Unpremultiply));
     ops.extend(is_constant_luminance(input).then_some(Op::FromConstantLuminance));
     if let Some(path) = LightPath::between(input.colorimetry, output.colorimetry, &options.light) {
@@ -85,19 +118,19 @@ fn lower(conversion: &Conversion, scan: Scan) -> Vec<Op> {
     }
     ops.extend(is_constant_luminance(output).then_some(Op::ToConstantLuminance));
     ops.extend(premultiplies.then_some(Op::Premultiply { clips: output.format.family == Family::Rgb }));
-    ops.extend([resample(pixels, sampling(output)), Op::Matrix(to_codes(output))]);
-    ops.extend([Op::Quantize { dithers }, Op::Pack(Codes::new(&output, size))]);
+    ops.extend([resample(working, sampling(output, new_size), true), Op::Matrix(to_codes(output))]);
+    ops.extend([Op::Quantize { dithers }, Op::Pack(Codes::new(&output, new_size))]);
     ops
 }
 
 fn simplify_end(ops: &mut Vec<Op>) {
     match ops[..] {
         [.., Op::FromConstantLuminance, Op::ToConstantLuminance]
-        | [.., Op::Unpremultiply, Op::Premultiply { .. }] => ops.truncate(ops.len() - 2),
+        | [.., Op::Matrix(_), Op::Unpremultiply, Op::Premultiply { .. }] => ops.truncate(ops.len() - 2),
         // With nothing between the matrices, chroma goes straight from its grid to the new one.
         [.., Op::Resample(first), Op::Matrix(decode), Op::Resample(second), Op::Matrix(encode)] => {
             ops.truncate(ops.len() - 4);
-            ops.push(Op::Resample(Resample { from: first.from, ..second }));
+            ops.push(Op::Resample(Resample { to: second.to, ..first }));
             ops.push(Op::Matrix((encode * decode).without_residue()));
         }
         _ => {}

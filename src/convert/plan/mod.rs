@@ -7,9 +7,11 @@ mod chroma;
 pub mod dither;
 mod lower;
 mod ops;
+mod scale;
 mod views;
 
 pub use chroma::{Grid, MAX_TAPS, Resampling, Taps};
-pub use lower::Pipeline;
-pub use ops::{Codes, Op, Resample};
+pub use lower::{Content, Pipeline};
+pub use ops::{Codes, Op, Resample, Scale};
+pub use scale::FilterBank;
 pub use views::{Affine, Expression, Nonlinear};

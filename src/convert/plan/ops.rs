@@ -7,8 +7,9 @@ use std::array::from_fn;
 use std::fmt;
 
 use super::chroma::{Grid, Resampling};
+use super::scale::FilterBank;
 use crate::color::{Curve, Levels, Matrix3, ToneCurve};
-use crate::convert::conversion::{ChromaResampler, Scan, Side};
+use crate::convert::conversion::{ChromaResampler, ScaleMethod, Scan, Side};
 use crate::convert::format::{ALPHA, PixelFormat};
 
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -54,6 +55,9 @@ impl fmt::Display for Op {
         match self {
             Self::Unpack(codes) => write!(f, "Unpack({})", codes.format.name),
             Self::Pack(codes) => write!(f, "Pack({})", codes.format.name),
+            Self::Resample(Resample { from, to, scale: Some(scale), .. }) => {
+                write!(f, "Resample({from} to {to}, {:?})", scale.method)
+            }
             Self::Resample(resample) => write!(f, "Resample({} to {})", resample.from, resample.to),
             Self::Matrix(matrix) => write!(f, "Matrix({:.4?})", matrix.0),
             other => write!(f, "{other:.4?}"),
@@ -145,10 +149,19 @@ impl fmt::Display for Sampling {
 }
 
 #[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Scale {
+    pub method: ScaleMethod,
+    /// Whether a kernel's overshoot is clipped: to the format's codes, or to 0..1 once they are decoded.
+    pub clips: bool,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Resample {
     pub from: Sampling,
     pub to: Sampling,
     pub resampler: ChromaResampler,
+    /// Between two sizes, this takes the place of `resampler`.
+    pub scale: Option<Scale>,
     pub scan: Scan,
 }
 
@@ -158,7 +171,17 @@ impl Resample {
         self.between(self.from.grid(source), self.to.grid(component))
     }
 
-    pub fn between(&self, from: Grid, to: Grid) -> Resampling {
+    /// The horizontal and the vertical filter that scale a component to the grid of another.
+    pub fn filters(&self, method: ScaleMethod, source: usize, component: usize) -> [FilterBank; 2] {
+        let (from, to) = (self.from.grid(source), self.to.grid(component));
+        let pixels = |axis: usize| [self.from.size[axis], self.to.size[axis]];
+        [
+            FilterBank::new(method, [from.horizontal, to.horizontal], pixels(0), Scan::Progressive),
+            FilterBank::new(method, [from.vertical, to.vertical], pixels(1), self.scan),
+        ]
+    }
+
+    fn between(&self, from: Grid, to: Grid) -> Resampling {
         Resampling::new(from, to, self.resampler, self.from.size, self.scan)
     }
 }

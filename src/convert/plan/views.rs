@@ -25,9 +25,14 @@ pub struct Affine {
 }
 
 impl Affine {
+    /// For a whole list that keeps the size.
     pub fn of(ops: &[Op]) -> Option<Self> {
         let [Op::Unpack(input), rest @ ..] = ops else { return None };
-        Self::after(*input, rest)
+        Self::after(*input, rest).filter(Self::keeps_size)
+    }
+
+    pub fn keeps_size(&self) -> bool {
+        (self.input.width, self.input.height) == (self.output.width, self.output.height)
     }
 
     /// For the operations that follow those that give `input`.
@@ -68,6 +73,20 @@ impl Affine {
         }
     }
 
+    /// Which components of the input those on the grid of `component` draw on.
+    pub fn sources_for_grid(&self, component: usize) -> [bool; 4] {
+        let grid = |component: usize| self.resample.to.grid(component);
+        let members =
+            || (0..=ALPHA).filter(|&c| self.output.format.fields[c].is_some() && grid(c) == grid(component));
+        std::array::from_fn(|wanted| {
+            members().any(|member| match self.expression(member) {
+                Expression::Constant(_) => false,
+                Expression::Scaled { source, .. } => source == wanted,
+                Expression::Mixed(gains) => gains.get(wanted).is_some_and(|&gain| gain != 0.0),
+            })
+        })
+    }
+
     /// Whether each sample of a component has the same code on both sides.
     pub fn keeps(&self, component: usize) -> bool {
         let Resampling { from, to, .. } = self.resample.of(component, component);
@@ -75,7 +94,7 @@ impl Affine {
             Expression::Scaled { source, gain } if source == component && (gain - 1.0).abs() < 1e-9);
         let same_codes = self.input.levels(component) == self.output.levels(component);
         self.output.format.fields[component].is_none()
-            || self.input.is_stored(component) && same_codes && from == to && is_unit
+            || self.keeps_size() && self.input.is_stored(component) && same_codes && from == to && is_unit
     }
 
     /// The input plane that an output plane is a plain copy of.
@@ -107,16 +126,23 @@ pub struct Nonlinear<'a> {
 }
 
 impl<'a> Nonlinear<'a> {
+    /// For a whole list that keeps the size.
     pub fn of(ops: &'a [Op]) -> Option<Self> {
         let [Op::Unpack(input), rest @ ..] = ops else { return None };
-        Self::after(*input, rest)
+        let (list, rest) = Self::first_in(*input, rest)?;
+        Affine::after(list.ending.input, rest).filter(Affine::keeps_size).map(|_| list)
     }
 
-    pub fn after(input: Codes, ops: &'a [Op]) -> Option<Self> {
-        let [Op::Resample(resample), Op::Matrix(matrix), ref rest @ ..] = *ops else { return None };
-        let (pixel_ops, ending) = rest.split_last_chunk::<4>()?;
-        let ending = Affine::after(input.computed(Levels { zero: 0.0, span: 1.0 }), ending)?;
-        Some(Self { input, resample, matrix, pixel_ops, ending })
+    /// The first such section of the operations that follow `input`, and those after it.
+    pub fn first_in(input: Codes, ops: &'a [Op]) -> Option<(Self, &'a [Op])> {
+        let (resample, matrix, rest) = match *ops {
+            [Op::Resample(resample), Op::Matrix(matrix), ref rest @ ..] => (resample, matrix, rest),
+            [Op::Resample(resample), ref rest @ ..] => (resample, Matrix3::IDENTITY, rest),
+            _ => return None,
+        };
+        let (pixel_ops, rest) = rest.split_at(rest.iter().position(|op| matches!(op, Op::Resample(_)))?);
+        let ending = Affine::after(input.computed(Levels { zero: 0.0, span: 1.0 }), rest.last_chunk::<4>()?)?;
+        Some((Self { input, resample, matrix, pixel_ops, ending }, rest))
     }
 
     /// `None` unless the operations are one trip through linear light, with no extended range.

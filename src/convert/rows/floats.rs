@@ -1,17 +1,19 @@
 //! The stages in f32.
 
 use std::array::from_fn;
+use std::sync::Arc;
 
 use super::chroma_floats::{sum_rows, weighted_sum};
 use super::graph::{Call, Graph, Inputs, Port};
 use super::row::Row;
-use super::stages::{Ports, Stages};
-use super::{chroma_floats, portable};
+use super::scale_floats::FloatFilter;
+use super::stages::{Ports, Source, Stages};
+use super::{chroma_floats, portable, scale_floats};
 use crate::color::Levels;
 use crate::convert::format::{ALPHA, Coding, Field};
 use crate::convert::frame::MAX_PLANES;
 use crate::convert::linear::Step;
-use crate::convert::plan::{Affine, Codes, Expression, Nonlinear, Op, Resampling, dither};
+use crate::convert::plan::{Affine, Codes, Expression, FilterBank, Nonlinear, Op, Resampling, dither};
 use crate::convert::simd::{Floats, MAX_LANES, Simd, coding};
 
 /// Pixels that go through all steps together, while they are in the first-level cache.
@@ -66,6 +68,20 @@ impl<S: Simd> Stages for FloatStages<S> {
         graph.add(&[port], vec![blank(resampling.output_columns)], move |call| {
             filter.run(simd, call.inputs.get(port, call.row), call.outputs[0].floats_mut())
         })[0]
+    }
+
+    fn scale(
+        &self,
+        graph: &mut Graph,
+        source: &Source,
+        components: &[(usize, Port)],
+        [horizontal, vertical]: [FilterBank; 2],
+    ) -> Option<Vec<Port>> {
+        let filters = [horizontal, vertical].map(|bank| Arc::new(FloatFilter::new(&bank)));
+        let scale = |&(component, port): &(usize, Port)| {
+            scale_floats::add_stages(self.0, graph, port, filters.clone(), source.limits(component))
+        };
+        Some(components.iter().map(scale).collect())
     }
 
     fn per_pixel(&self, graph: &mut Graph, ports: Ports, list: &Nonlinear<'_>) -> Option<[Port; 3]> {

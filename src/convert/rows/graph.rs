@@ -1,11 +1,10 @@
 //! The executor: stages, the rows that they keep, and the order in which they run.
 
-use std::iter::StepBy;
 use std::ops::Range;
 
 use super::row::Row;
 use crate::convert::frame::{Band, Planes};
-use crate::convert::plan::{MAX_TAPS, Resampling, Taps};
+use crate::convert::plan::{FilterBank, MAX_TAPS, Resampling, Taps};
 
 /// One output of a stage.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -17,6 +16,8 @@ pub struct Port {
 /// What a stage gets, to make one row of each of its outputs.
 pub struct Call<'a, 'frame> {
     pub row: usize,
+    /// The taps of a vertical filter whose rows are at hand. A long window takes several calls.
+    pub taps: Range<usize>,
     pub inputs: Inputs<'a>,
     pub outputs: &'a mut [Row],
     pub frame: &'a Planes<'a>,
@@ -43,12 +44,29 @@ type Ring = Vec<(Option<usize>, Vec<Row>)>;
 pub struct Rings(Vec<Ring>);
 
 /// The rows of its inputs that a stage needs for a row of its own.
-pub type Window = StepBy<Range<usize>>;
+#[derive(Clone, Copy)]
+pub struct Window {
+    pub first: usize,
+    pub taps: usize,
+    pub step: usize,
+}
+
+impl Window {
+    /// The last row also serves any tap after it.
+    #[inline]
+    pub fn row(self, tap: usize) -> usize {
+        self.first + tap.min(self.taps - 1) * self.step
+    }
+
+    pub fn of(bank: &FilterBank, output: usize) -> Self {
+        Self { first: bank.start(output), taps: bank.weights(output).len(), step: bank.step }
+    }
+}
 
 struct Stage {
     /// Later stages first. Pulling one can evict the rows of an earlier one, but never the reverse.
     inputs: Vec<usize>,
-    /// For a vertical filter: its windows, and the most rows that one spans.
+    /// For a vertical filter: its windows, and the most rows that one call spans.
     windows: Option<(Box<dyn Fn(usize) -> Window + Send + Sync>, usize)>,
     outputs: Vec<Row>,
     repeats_edges: bool,
@@ -81,7 +99,7 @@ impl Graph {
         self.add(&[], vec![row], |_| {})[0]
     }
 
-    /// Makes the last stage a vertical filter, whose windows span at most `span` rows.
+    /// Makes the last stage a vertical filter, which gets taps that span at most `span` rows at a time.
     pub fn set_windows(&mut self, span: usize, window: impl Fn(usize) -> Window + Send + Sync + 'static) {
         self.stages.last_mut().expect("a stage has been added").windows = Some((Box::new(window), span));
     }
@@ -135,13 +153,18 @@ impl Graph {
         if held.replace(row) == Some(row) {
             return;
         }
-        for &input in &stage.inputs {
-            match &stage.windows {
-                Some((window, _)) => window(row).for_each(|row| self.pull(input, row, frame, band, earlier)),
-                None => self.pull(input, row, frame, band, earlier),
+        let (Window { first, taps: count, step }, span) = match &stage.windows {
+            Some((window, span)) => (window(row), *span),
+            None => (Window { first: row, taps: 1, step: 1 }, 1),
+        };
+        let mut taps = 0..0;
+        while taps.end < count {
+            taps = taps.end..count.min(taps.end + ((span - 1) >> step.ilog2()) + 1);
+            for &input in &stage.inputs {
+                taps.clone().for_each(|tap| self.pull(input, first + tap * step, frame, band, earlier));
             }
+            (stage.run)(Call { row, taps: taps.clone(), inputs: Inputs(earlier), outputs, frame, band });
         }
-        (stage.run)(Call { row, inputs: Inputs(earlier), outputs, frame, band });
         if stage.repeats_edges {
             outputs.iter_mut().for_each(Row::repeat_edges);
         }
@@ -171,7 +194,11 @@ impl Graph {
         });
         self.set_windows(resampling.rows_spanned(), move |row| {
             let taps = &windows[row];
-            (taps[0].0..taps[taps.len() - 1].0 + 1).step_by(taps.get(1).map_or(1, |next| next.0 - taps[0].0))
+            Window {
+                first: taps[0].0,
+                taps: taps.len(),
+                step: taps.get(1).map_or(1, |next| next.0 - taps[0].0),
+            }
         });
         output[0]
     }

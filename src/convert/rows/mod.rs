@@ -14,6 +14,9 @@ mod pack;
 mod packing;
 mod portable;
 mod row;
+mod scale_floats;
+mod scale_horizontal;
+mod scale_vertical;
 mod stages;
 mod unpack;
 mod words;
@@ -26,7 +29,7 @@ use super::repack::Copies;
 use super::simd::{Portable, Tier};
 use floats::FloatStages;
 use graph::{Graph, Rings};
-use stages::Stages;
+use stages::{Source, Stages};
 use words::WordStages;
 
 pub struct Plan {
@@ -48,24 +51,34 @@ impl Plan {
     }
 
     fn compile<T: Stages>(ops: &[Op], stages: &T) -> Option<Self> {
-        let [Op::Unpack(input), ref ops @ ..] = *ops else { return None };
-        let mut graph = Graph::default();
+        let [Op::Unpack(mut input), ref ops @ ..] = *ops else { return None };
+        let (mut graph, mut ops) = (Graph::default(), ops);
         let mut ports = stages.unpack(&mut graph, &input);
-        let affine = match Affine::after(input, ops) {
-            Some(affine) => affine,
-            None => {
-                let list = Nonlinear::after(input, ops)?;
-                ports = stages.resample_all(&mut graph, ports, &list.resample, 0);
-                let rgb = stages.per_pixel(&mut graph, ports, &list)?;
-                ports[..ALPHA].copy_from_slice(&rgb.map(Some));
-                list.ending.with_input_levels(T::RGB_LEVELS)
+        let affine = loop {
+            match Affine::after(input, ops) {
+                Some(affine) if input.is_computed => break affine.with_input_levels(T::RGB_LEVELS),
+                Some(affine) => break affine,
+                None => {}
             }
+            let (list, rest) = Nonlinear::first_in(input, ops)?;
+            let source = Source { ports, codes: input, resample: list.resample, needs_full_precision: true };
+            ports = stages.resample_all(&mut graph, &source, 0)?;
+            let rgb = stages.per_pixel(&mut graph, ports, &list)?;
+            ports[..ALPHA].copy_from_slice(&rgb.map(Some));
+            (input, ops) = (input.computed(T::RGB_LEVELS), rest);
         };
-        let on_luma = stages.resample_all(&mut graph, ports, &affine.resample, 0);
-        let on_chroma = match affine.output.format.is_subsampled() {
-            true => stages.resample_all(&mut graph, ports, &affine.resample, 1),
-            false => on_luma,
+        let mut on_grid = |component: usize| {
+            let is_used = affine.sources_for_grid(component);
+            let ports = std::array::from_fn(|source| ports[source].filter(|_| is_used[source]));
+            let needs_full_precision = affine.output.format.depth() > 8;
+            stages.resample_all(
+                &mut graph,
+                &Source { ports, codes: input, resample: affine.resample, needs_full_precision },
+                component,
+            )
         };
+        let on_luma = on_grid(0)?;
+        let on_chroma = if affine.output.format.is_subsampled() { on_grid(1)? } else { on_luma };
         stages.pack(&mut graph, [on_luma, on_chroma, on_chroma, on_luma], &affine);
         let is_affine = !affine.input.is_computed;
         let pixels_per_thread = T::PIXELS_PER_THREAD[usize::from(!is_affine)];

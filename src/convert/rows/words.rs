@@ -1,20 +1,21 @@
 //! The stages in 16-bit words.
 
 use std::array::from_fn;
+use std::sync::Arc;
 
 use super::graph::{Call, Graph, Port};
 use super::matrix::Sum;
 use super::pack::{Feed, pack_row};
 use super::packing::Packing;
 use super::row::Row;
-use super::stages::{Ports, Stages};
+use super::stages::{Ports, Source, Stages};
 use super::unpack::unpack_row;
-use super::{chroma_words, lut, matrix};
+use super::{chroma_words, lut, matrix, scale_horizontal, scale_vertical};
 use crate::color::Levels;
 use crate::convert::format::Coding;
 use crate::convert::frame::MAX_PLANES;
 use crate::convert::linear::{LinearLightPlan, Lut};
-use crate::convert::plan::{Affine, Codes, Expression, Nonlinear, Resampling};
+use crate::convert::plan::{Affine, Codes, Expression, FilterBank, Nonlinear, Resampling};
 use crate::convert::simd::{InputRow, IntegerSimd, OutputRow, Quantizer, StoreHint, coding};
 
 pub struct WordStages<S>(pub S);
@@ -64,6 +65,31 @@ impl<S: IntegerSimd> Stages for WordStages<S> {
         graph.add(&[port], vec![blank(resampling.output_columns)], move |call| {
             filter.run(simd, call.inputs.get(port, call.row), &mut call.outputs[0])
         })[0]
+    }
+
+    fn scale(
+        &self,
+        graph: &mut Graph,
+        source: &Source,
+        components: &[(usize, Port)],
+        [horizontal, vertical]: [FilterBank; 2],
+    ) -> Option<Vec<Port>> {
+        let (simd, codes) = (self.0, &source.codes);
+        // Words lose their lowest bit between the two passes, so a flat colour of 16 bits would not stay.
+        let fits =
+            |&(component, _): &(usize, Port)| codes.bits(component) < 16 || !codes.is_stored(component);
+        let across =
+            Arc::new(scale_horizontal::Filter::new(&horizontal).filter(|_| components.iter().all(fits))?);
+        let rows = scale_vertical::add_stages(simd, graph, source, components, &vertical, horizontal.inputs)?;
+        let finish = |(&(component, _), (port, unit_bits)): (&(usize, Port), (Port, i32))| {
+            let (filter, zero) = (across.clone(), codes.word_levels(component).zero);
+            let limits =
+                source.limits(component).map(|code| (zero + code * codes.code_size(component)) as u16);
+            graph.add(&[port], vec![blank(horizontal.outputs())], move |call| {
+                filter.run(simd, call.inputs.get(port, call.row), unit_bits, limits, &mut call.outputs[0])
+            })[0]
+        };
+        Some(components.iter().zip(rows).map(finish).collect())
     }
 
     fn per_pixel(&self, graph: &mut Graph, ports: Ports, list: &Nonlinear<'_>) -> Option<[Port; 3]> {
@@ -130,10 +156,10 @@ impl<S: IntegerSimd> WordStages<S> {
                 weights: from_fn(|source| weight(c, source, affine.matrix.0[c][source])),
                 zero: zero(c),
             };
-            // An unused source, which would have to be resampled for nothing, is replaced by Cb.
-            let is_used = |source: usize| members.iter().any(|&c| affine.matrix.0[c][source] != 0.0);
+            // A source that has no gain has no row either, so another stands in for it.
+            let has_row = |&source: &usize| sources[members[0]][source].is_some();
             let inputs: [_; 3] =
-                from_fn(|source| source_of(members[0], if is_used(source) { source } else { 1 }));
+                from_fn(|source| source_of(members[0], (source..3).chain(0..).find(has_row).unwrap_or(0)));
             let ports = matrix::add_stage(
                 self.0,
                 graph,

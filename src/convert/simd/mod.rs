@@ -75,7 +75,7 @@ pub use blocks::*;
 use neon::Neon as Native;
 pub use portable::Portable;
 pub use quantizer::{LaneQuantizers, Quantizer};
-pub use strided::Strided;
+pub use strided::{Scattered, Strided};
 
 /// A multiple of every tier's [`Simd::LANES`]. Rows of floats are padded to it.
 pub const MAX_LANES: usize = 16;
@@ -197,6 +197,18 @@ pub trait Words: Copy + BitAnd<Output = Self> + BitOr<Output = Self> + BitXor<Ou
     fn pair_sums(self) -> Self;
     /// The sum of each word's two unsigned bytes, each times its weight. Weights add up to 127 at most.
     fn madd_bytes(self, weights: Self) -> Self;
+    /// Unsigned bytes of both vectors, weighted by the two signed bytes of each word of `weights`, as words
+    /// in the order of a zip. No product or sum may overflow.
+    fn weigh_bytes(self, other: Self, weights: Self) -> [Self; 2];
+    /// The same from signed words, with a pair of words as weights, to 32-bit lanes.
+    fn weigh_words(self, other: Self, weights: Self) -> [Self; 2];
+    /// The sum of each two neighbouring products of signed words, as a 32-bit lane.
+    fn madd_words(self, weights: Self) -> Self;
+    fn add_i32(self, other: Self) -> Self;
+    /// The sums of neighbouring 32-bit lanes of `self`, then those of `other`.
+    fn pairwise_add_i32(self, other: Self) -> Self;
+    /// The 32-bit lanes of `self`, then those of `other`, shifted right and clamped to signed words.
+    fn narrow_i32(self, other: Self, bits: i32) -> Self;
     /// `self * factor / 32768`, signed and rounded.
     fn mul_q15(self, factor: Self) -> Self;
     /// The words of `self`, then those of `other`, each clamped to a byte.

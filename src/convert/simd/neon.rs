@@ -268,6 +268,8 @@ impl Words for NeonWords {
         average_bytes vrhaddq_u8,
         mul_q15 vqrdmulhq_s16,
         shuffle vqtbl1q_u8,
+        add_i32 vaddq_s32,
+        pairwise_add_i32 vpaddq_s32,
     }
 
     #[inline(always)]
@@ -332,6 +334,43 @@ impl Words for NeonWords {
         (self & low)
             .wrapping_mul(weights & low)
             .wrapping_add(self.shr_unsigned(8).wrapping_mul(weights.shr_unsigned(8)))
+    }
+
+    #[inline(always)]
+    fn weigh_bytes(self, other: Self, weights: Self) -> [Self; 2] {
+        let (zero, first, second) =
+            (Neon(()).splat_word(0), weights.shl(8).shr_signed(8), weights.shr_signed(8));
+        let (own, others) = (self.zip::<1>(zero), other.zip::<1>(zero));
+        each!([0 1], |i| own[i].wrapping_mul(first).wrapping_add(others[i].wrapping_mul(second)))
+    }
+
+    #[inline(always)]
+    fn weigh_words(self, other: Self, weights: Self) -> [Self; 2] {
+        let ([a, b], weights): ([[int16x8_t; 2]; 2], _) = (cast([self.0, other.0]), cast(weights.0[0]));
+        registers!([
+            Self(each!([0 1], |i| {
+                let product = vmull_laneq_s16::<0>(vget_low_s16(a[i]), weights);
+                cast(vmlal_laneq_s16::<1>(product, vget_low_s16(b[i]), weights))
+            })),
+            Self(each!([0 1], |i| {
+                cast(vmlal_high_laneq_s16::<1>(vmull_high_laneq_s16::<0>(a[i], weights), b[i], weights))
+            })),
+        ])
+    }
+
+    #[inline(always)]
+    fn madd_words(self, weights: Self) -> Self {
+        let [a, b]: [[int16x8_t; 2]; 2] = cast([self.0, weights.0]);
+        Self(registers!(each!([0 1], |i| {
+            cast(vpaddq_s32(vmull_s16(vget_low_s16(a[i]), vget_low_s16(b[i])), vmull_high_s16(a[i], b[i])))
+        })))
+    }
+
+    #[inline(always)]
+    fn narrow_i32(self, other: Self, bits: i32) -> Self {
+        let bits = Self([cast([-bits; 4]); 2]);
+        let [a, b] = [halves!(vshlq_s32(self, bits)), halves!(vshlq_s32(other, bits))];
+        Self(registers!(each!([0 1], |i| cast(vqmovn_high_s32(vqmovn_s32(cast(a.0[i])), cast(b.0[i]))))))
     }
 
     #[inline(always)]

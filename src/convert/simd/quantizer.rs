@@ -56,6 +56,7 @@ impl Quantizer {
             return Self::with_gain(output.bits(component), rounding, from, to).filter(|_| is_fine_enough);
         }
         let is_whole = input.bits(source) <= output.bits(component)
+            && affine.keeps_size()
             && affine.resample.of(source, component).only_repeats();
         Some(if is_whole { Self::exact() } else { Self::rounding(affine, component) })
     }

@@ -1,4 +1,4 @@
-//! Loads at a stride that is only known at run time, with one bounds check for them all.
+//! Loads from places that are only known at run time, with one bounds check for them all.
 #![allow(unsafe_code)]
 
 /// Windows of 16 bytes, a fixed distance apart.
@@ -22,5 +22,33 @@ impl<'a> Strided<'a> {
         assert!(index < self.count);
         // SAFETY: `new` has checked that the last window, and so this one, ends within `bytes`.
         unsafe { &*self.bytes.as_ptr().add(index * self.step).cast() }
+    }
+}
+
+/// Groups of runs of bytes, each run from an offset of its own.
+pub struct Scattered<const N: usize> {
+    groups: Vec<[u32; N]>,
+    run_bytes: usize,
+    end: usize,
+}
+
+impl<const N: usize> Scattered<N> {
+    pub fn new(groups: Vec<[u32; N]>, run_bytes: usize) -> Self {
+        let end = groups.as_flattened().iter().max().map_or(0, |&last| last as usize + run_bytes);
+        Self { groups, run_bytes, end }
+    }
+
+    /// The first `run_bytes` of each run in `bytes`.
+    #[inline(always)]
+    pub fn runs<'a>(&'a self, bytes: &'a [u8], run_bytes: usize) -> impl Iterator<Item = [&'a [u8]; N]> {
+        assert!(self.end <= bytes.len() && run_bytes <= self.run_bytes);
+        self.groups.iter().map(inlined!(move |offsets| {
+            let mut runs = [bytes; N];
+            for (run, &offset) in runs.iter_mut().zip(offsets) {
+                // SAFETY: no run ends after `end`, which lies within `bytes`.
+                *run = unsafe { std::slice::from_raw_parts(bytes.as_ptr().add(offset as usize), run_bytes) };
+            }
+            runs
+        }))
     }
 }

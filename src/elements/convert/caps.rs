@@ -3,7 +3,7 @@
 use gst::PadDirection;
 use gst_allocators::CAPS_FEATURE_MEMORY_DMABUF;
 
-use super::formats;
+use super::{formats, geometry};
 use crate::convert::MAX_DIMENSION;
 use crate::elements::{drm, filtered, label, strings};
 
@@ -57,8 +57,8 @@ pub fn converted_features(features: &gst::CapsFeaturesRef) -> Option<gst::CapsFe
 }
 
 /// The caps that `caps` of one pad allow on the other, within `filter`. Those that need no conversion come
-/// first, and upstream sees them in downstream's order.
-pub fn across(pad: PadDirection, caps: &gst::Caps, filter: Option<&gst::Caps>) -> gst::Caps {
+/// first, and upstream sees them in downstream's order. Those that need scaling come last.
+pub fn across(pad: PadDirection, caps: &gst::Caps, filter: Option<&gst::Caps>, scales: bool) -> gst::Caps {
     let other_pad = if pad == PadDirection::Sink { PadDirection::Src } else { PadDirection::Sink };
     if caps.is_any() {
         return filtered(template(other_pad), filter);
@@ -90,6 +90,12 @@ pub fn across(pad: PadDirection, caps: &gst::Caps, filter: Option<&gst::Caps>) -
         }
     }
     converted.merge(dmabufs);
+    let mut scaled = gst::Caps::new_empty();
+    for (structure, features) in converted.iter_with_features().filter(|_| scales) {
+        let mut structure = structure.to_owned();
+        geometry::widen(&mut structure);
+        scaled.merge_structure_full(structure, Some(features.to_owned()));
+    }
     let mut all = match filter {
         Some(filter) if pad == PadDirection::Src => {
             unchanged.intersect_with_mode(filter, gst::CapsIntersectMode::First)
@@ -97,6 +103,7 @@ pub fn across(pad: PadDirection, caps: &gst::Caps, filter: Option<&gst::Caps>) -
         _ => filtered(unchanged, filter),
     };
     all.merge(filtered(converted, filter));
+    all.merge(filtered(scaled, filter));
     all
 }
 

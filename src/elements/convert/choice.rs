@@ -1,6 +1,7 @@
 //! Chooses the converter's output, among all that downstream allows.
 
 use super::formats::{self, Capacity};
+use super::geometry::Geometry;
 use super::input::Input;
 use super::links::Downstream;
 use super::output::{Candidate, Output};
@@ -22,6 +23,7 @@ pub struct Context {
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 struct Cost {
     label_misfits_format: bool,
+    scales: bool,
     leaves_pinned_format: bool,
     is_last_resort: bool,
     misses_preference: bool,
@@ -66,6 +68,7 @@ impl Context {
         Cost {
             label_misfits_format: !label.suits(family)
                 || label.premultiplied == Some(true) && after.alpha_bits == 0,
+            scales: output.conversion.is_some_and(|conversion| conversion.scaling.is_some()),
             leaves_pinned_format: self.pinned.as_ref().is_some_and(|pinned| pinned.get("format") != Ok(name)),
             is_last_resort: formats::is_preferred(&input.received.format) && !formats::is_preferred(name),
             misses_preference: prefers_420 && format.is_some_and(|format| !is_420(format)),
@@ -92,21 +95,9 @@ impl Context {
         let limit = position(&best.1).filter(|_| exceeds(&best.0))?;
         let is_as_good = |cost: &Cost| {
             let essentials = |cost: &Cost| {
-                let Cost {
-                    label_misfits_format,
-                    leaves_pinned_format,
-                    is_last_resort,
-                    misses_preference,
-                    lost,
-                    ..
-                } = *cost;
-                (
-                    label_misfits_format,
-                    leaves_pinned_format,
-                    is_last_resort,
-                    misses_preference,
-                    lost.alpha_bits,
-                )
+                let rules =
+                    [cost.label_misfits_format, cost.scales, cost.leaves_pinned_format, cost.is_last_resort];
+                (rules, cost.misses_preference, cost.lost.alpha_bits)
             };
             essentials(cost) == essentials(&best.0)
         };
@@ -127,6 +118,13 @@ impl Context {
             formats::all(gst::PadDirection::Src).map(|format| format.name).collect();
         let mut all: Vec<(Cost, Output)> = Vec::new();
         for (structure, features) in allowed.iter_with_features() {
+            let sized = if self.settings.scale.is_some() {
+                input.geometry.fixate(structure)
+            } else {
+                Some(structure.to_owned())
+            };
+            let Some(structure) = sized.as_deref() else { continue };
+            let geometry = self.settings.scale.and(Geometry::of(structure)).unwrap_or(input.geometry);
             let (named, labels) = (strings(structure, "format"), Label::all(structure, Role::Request));
             for format in if named.is_empty() { &every_format } else { &named } {
                 for label in &labels {
@@ -137,6 +135,7 @@ impl Context {
                         features,
                         format,
                         label,
+                        geometry,
                     };
                     all.extend(candidate.output().map(|output| (self.cost(&input, label, &output), output)));
                 }

@@ -14,6 +14,7 @@ use crate::elements::{drm, wording};
 /// What caps say of the buffers on one pad.
 pub struct FrameShape {
     format: &'static PixelFormat,
+    /// Of the picture in a buffer, which a crop can make smaller than the caps say.
     width: usize,
     height: usize,
     info: VideoInfo,
@@ -68,11 +69,25 @@ impl FrameShape {
         if is_flagged { Scan::Interlaced } else { self.usual_scan() }
     }
 
-    /// Where the picture starts in a larger frame. A crop meta of another size than the caps is advice to a
-    /// sink about the picture, and stays on it.
+    /// Where the picture starts in a larger frame. A crop meta of another size than the picture is advice to a
+    /// sink, and stays on it.
     pub fn crop_origin(&self, buffer: &gst::BufferRef) -> Option<[usize; 2]> {
-        let (x, y, width, height) = buffer.meta::<VideoCropMeta>()?.rect();
-        ([width, height] == [self.info.width(), self.info.height()]).then_some([x as usize, y as usize])
+        let (x, y, ..) = buffer.meta::<VideoCropMeta>()?.rect();
+        (self.cropped_size(buffer) == [self.width, self.height]).then_some([x as usize, y as usize])
+    }
+
+    /// The size that a buffer's crop meta leaves.
+    pub fn cropped_size(&self, buffer: &gst::BufferRef) -> [usize; 2] {
+        let (info, crop) = (&self.info, buffer.meta::<VideoCropMeta>().map(|meta| meta.rect()));
+        match crop {
+            Some((.., width, height)) if [width, height] != [info.width(), info.height()] => [width, height],
+            _ => [info.width(), info.field_height()],
+        }
+        .map(|length| length as usize)
+    }
+
+    pub fn set_picture_size(&mut self, size: [usize; 2]) {
+        [self.width, self.height] = size;
     }
 
     /// Whether a meta's format can be read as that of the caps.
@@ -97,7 +112,9 @@ impl FrameShape {
         let (meta, size, name) = (buffer.meta::<VideoMeta>(), buffer.size(), self.format.name);
         let Self { width, height, .. } = *self;
         let frame =
-            meta.as_ref().map_or([width, height], |meta| [meta.width() as usize, meta.height() as usize]);
+            meta.as_ref().map_or([self.info.width() as usize, self.info.field_height() as usize], |meta| {
+                [meta.width() as usize, meta.height() as usize]
+            });
         let (offsets, strides) = match &meta {
             None if size < self.info.size() => {
                 return Err(format!(
@@ -108,8 +125,8 @@ impl FrameShape {
             None => (self.info.offset(), self.info.stride()),
             Some(meta) => {
                 if !self.accepts(meta.format())
-                    || frame[0] < width
-                    || frame[1] < height
+                    || frame[0] < self.info.width() as usize
+                    || frame[1] < self.info.field_height() as usize
                     || meta.n_planes() != self.info.n_planes()
                 {
                     let format = meta.format();

@@ -11,22 +11,16 @@ use gst_video::subclass::prelude::*;
 use once_cell::sync::Lazy;
 
 use super::choice::Context;
-use super::frames::{self, FrameShape};
+use super::frames::{self};
+use super::geometry::Mapping;
 use super::links::Downstream;
 use super::notices::Notice;
 use super::output::Output;
 use super::settings::Settings;
-use super::{CAT, allocation, caps};
-use crate::convert::{Conversion, Converter, Threads, Tier};
+use super::state::State;
+use super::{CAT, allocation, caps, metas};
 use crate::elements::report::{self, CurrentFormat};
 use crate::elements::{AUTHOR, drm, lock};
-
-/// What the streaming thread works with.
-struct State {
-    converter: Converter,
-    threads: Threads,
-    shapes: [FrameShape; 2],
-}
 
 /// What lasts from one negotiation to the next.
 #[derive(Default)]
@@ -48,6 +42,8 @@ pub struct V4l2ColorConvert {
     negotiated: Mutex<Negotiated>,
     /// `None` for frames that can only pass through.
     state: Mutex<Option<State>>,
+    /// From the output to the input. It has a lock of its own, since `state` is held for a whole frame.
+    pointer_mapping: Mutex<Option<Mapping>>,
     current_format: CurrentFormat,
     /// Whether it was this element, and not downstream, that told upstream to use any stride.
     invited_strides: AtomicBool,
@@ -74,8 +70,7 @@ impl ObjectImpl for V4l2ColorConvert {
     }
 
     fn set_property(&self, _: usize, value: &glib::Value, specification: &glib::ParamSpec) {
-        lock(&self.settings).set(specification.name(), value);
-        self.has_new_settings.store(true, Ordering::SeqCst);
+        self.change_settings(|settings| settings.set(specification.name(), value));
     }
 
     fn property(&self, _: usize, specification: &glib::ParamSpec) -> glib::Value {
@@ -115,6 +110,11 @@ impl ElementImpl for V4l2ColorConvert {
 impl V4l2ColorConvert {
     pub(super) fn settings(&self) -> Settings {
         *lock(&self.settings)
+    }
+
+    pub(super) fn change_settings(&self, change: impl FnOnce(&mut Settings)) {
+        change(&mut lock(&self.settings));
+        self.has_new_settings.store(true, Ordering::SeqCst);
     }
 
     /// Lets the next negotiation see the properties, and tells whether any has been set.
@@ -157,7 +157,9 @@ impl V4l2ColorConvert {
     fn install(&self, input: &gst::Caps, output: &gst::Caps) -> Result<(), String> {
         let context = self.context();
         let planned = context.choose(input, output).and_then(|chosen| {
-            let plan = |conversion| self.plan(conversion, context.settings.threads(), input, output);
+            let plan = |conversion| {
+                State::new(lock(&self.state).take(), conversion, &context.settings, input, output)
+            };
             Ok((chosen.conversion.map(plan).transpose()?, chosen))
         });
         let (state, chosen) = planned.inspect_err(|reason| self.refuse(reason))?;
@@ -167,6 +169,7 @@ impl V4l2ColorConvert {
             }
             _ => gst::info!(CAT, imp = self, "passing buffers through"),
         }
+        *lock(&self.pointer_mapping) = None;
         let had_state = std::mem::replace(&mut *lock(&self.state), state).is_some();
         if self.obj().is_passthrough() != chosen.is_passthrough {
             self.obj().set_passthrough(chosen.is_passthrough);
@@ -205,27 +208,6 @@ impl V4l2ColorConvert {
         self.current_format.publish(&*self.obj(), structure);
     }
 
-    fn plan(
-        &self,
-        conversion: Conversion,
-        threads: Threads,
-        input: &gst::Caps,
-        output: &gst::Caps,
-    ) -> Result<State, String> {
-        let shapes = [
-            FrameShape::new(conversion.input.format, input)?,
-            FrameShape::new(conversion.output.format, output)?,
-        ];
-        let tier = Tier::choose().map_err(|error| error.to_string())?;
-        // Any new link downstream renegotiates, and mostly to the same result.
-        let previous = lock(&self.state)
-            .take_if(|state| *state.converter.conversion() == conversion && state.threads == threads);
-        let scan = shapes[0].usual_scan();
-        let converter =
-            previous.map_or_else(|| Converter::new(conversion, scan, tier, threads), |state| state.converter);
-        Ok(State { converter, threads, shapes })
-    }
-
     fn refuse(&self, reason: &str) {
         // The pad offers refused caps again with each event and buffer.
         if !std::mem::replace(&mut lock(&self.negotiated).has_refused, true) {
@@ -235,7 +217,7 @@ impl V4l2ColorConvert {
 
     /// After a failed negotiation, says why if it was for want of a conversion.
     fn explain_refusal(&self, input: &gst::Caps) {
-        let offered = caps::across(gst::PadDirection::Sink, input, None);
+        let offered = caps::across(gst::PadDirection::Sink, input, None, self.settings().scale.is_some());
         let allowed = self.obj().src_pad().peer_query_caps(Some(&offered));
         if let (false, Err(reason)) = (allowed.is_empty(), self.context().choose(input, &allowed)) {
             self.refuse(&reason);
@@ -288,7 +270,7 @@ impl BaseTransformImpl for V4l2ColorConvert {
         caps: &gst::Caps,
         filter: Option<&gst::Caps>,
     ) -> Option<gst::Caps> {
-        Some(caps::across(direction, caps, filter))
+        Some(caps::across(direction, caps, filter, self.settings().scale.is_some()))
     }
 
     fn query(&self, direction: gst::PadDirection, query: &mut gst::QueryRef) -> bool {
@@ -338,7 +320,15 @@ impl BaseTransformImpl for V4l2ColorConvert {
         if self.take_settings() {
             self.renegotiate();
         }
+        let frame = buffer.clone();
         let result = self.parent_submit_input_buffer(is_discont, buffer);
+        if result.is_ok() && !self.obj().is_passthrough() {
+            let followed = lock(&self.state)
+                .as_mut()
+                .map(|state| state.follow_crop(&frame).map(|()| state.mapping.inverse()));
+            let mapping = followed.transpose().map_err(|reason| self.fail(&reason))?;
+            *lock(&self.pointer_mapping) = mapping.filter(|_| self.settings().scale.is_some());
+        }
         if let (Err(gst::FlowError::NotNegotiated), Some(input)) =
             (result, self.obj().sink_pad().current_caps())
         {
@@ -386,17 +376,31 @@ impl BaseTransformImpl for V4l2ColorConvert {
 
     fn transform_meta<'a>(
         &self,
-        _: &mut gst::BufferRef,
+        output: &mut gst::BufferRef,
         meta: gst::MetaRef<'a, gst::Meta>,
         input: &'a gst::BufferRef,
     ) -> bool {
+        let state = lock(&self.state);
         if meta.api() == gst_video::VideoCropMeta::meta_api() {
-            return lock(&self.state)
-                .as_ref()
-                .is_none_or(|state| state.shapes[0].crop_origin(input).is_none());
+            return state.as_ref().is_none_or(|state| state.shapes[0].crop_origin(input).is_none());
         }
-        // Size and orientation do not change; colour and memory do.
-        meta.tags().iter().all(|tag| matches!(tag.as_str(), "video" | "size" | "orientation"))
+        // Orientation does not change; colour and memory do.
+        let stays = meta.tags().iter().all(|tag| matches!(tag.as_str(), "video" | "size" | "orientation"));
+        match state.as_ref().filter(|state| state.scale.is_some() && !state.mapping.is_identity()) {
+            Some(state) if stays && meta.tags().iter().any(|tag| tag == "size") => {
+                metas::move_meta(&meta, state.mapping, output);
+                false
+            }
+            _ => stays,
+        }
+    }
+
+    fn src_event(&self, event: gst::Event) -> bool {
+        let mapping = *lock(&self.pointer_mapping);
+        self.parent_src_event(match mapping {
+            Some(mapping) => metas::move_pointer(event, mapping),
+            None => event,
+        })
     }
 
     fn generate_output(&self) -> Result<GenerateOutputSuccess, gst::FlowError> {

@@ -4,6 +4,7 @@ use gst_video::VideoChromaSite;
 
 use super::caps::{self, CHROMA_SITE, CONTENT_LIGHT, MASTERING_DISPLAY};
 use super::formats;
+use super::geometry::Geometry;
 use crate::color::{Colorimetry, Request};
 use crate::convert::{ChromaSite, Side};
 use crate::elements::drm;
@@ -19,9 +20,8 @@ pub struct Input<'a> {
     pub assumed: Colorimetry,
     /// `None` for frames that the CPU cannot read.
     pub side: Option<Side>,
-    pub width: usize,
     /// Of a frame, although a buffer may be one field.
-    pub lines: usize,
+    pub geometry: Geometry,
 }
 
 pub fn parse_site(text: &str) -> Option<ChromaSite> {
@@ -53,9 +53,7 @@ pub fn site_of(structure: &gst::StructureRef, lines: usize) -> ChromaSite {
 impl<'a> Input<'a> {
     pub fn new(caps: &'a gst::Caps, assumption: Request) -> Option<Self> {
         let (structure, features) = caps.iter_with_features().next()?;
-        let dimension =
-            |name: &str| usize::try_from(structure.get::<i32>(name).ok()?).ok().filter(|&size| size > 0);
-        let (width, lines) = (dimension("width")?, dimension("height")?);
+        let geometry @ Geometry { size: [_, lines], .. } = Geometry::of(structure)?;
         let (name, is_linear) = match structure.get::<&str>("format").ok()? {
             drm::FORMAT => {
                 let name = structure.get(drm::FIELD).ok().and_then(drm::format_of);
@@ -74,13 +72,12 @@ impl<'a> Input<'a> {
             premultiplied: format.has_alpha() && label.premultiplied == Some(true),
         });
         let received = Stage { format: name.to_owned(), family, colorimetry };
-        Some(Self { structure, features, label, received, guessed, assumed, side, width, lines })
+        Some(Self { structure, features, label, received, guessed, assumed, side, geometry })
     }
 
-    /// The lines of a buffer.
-    pub fn height(&self) -> usize {
-        let is_alternate = self.structure.get::<&str>("interlace-mode") == Ok("alternate");
-        if is_alternate { self.lines.div_ceil(2) } else { self.lines }
+    /// How many buffers make a frame.
+    pub fn fields(&self) -> usize {
+        if self.structure.get::<&str>("interlace-mode") == Ok("alternate") { 2 } else { 1 }
     }
 
     /// The brightest pixel, or failing that the mastering display's peak, in cd/m2.

@@ -1,7 +1,9 @@
-//! `v4l2colorconvert` converts raw video between pixel formats and colorimetries.
+//! `v4l2colorconvert` converts raw video between pixel formats and colorimetries, and
+//! `v4l2colorconvertscale` between sizes too.
 //!
 //! ```text
 //! gst-launch-1.0 v4l2colorsrc ! v4l2colorconvert target=auto ! autovideosink
+//! gst-launch-1.0 v4l2colorsrc ! v4l2colorconvertscale ! video/x-raw,width=640,height=360 ! autovideosink
 //! ```
 
 mod allocation;
@@ -10,16 +12,22 @@ mod choice;
 mod foreign;
 mod formats;
 mod frames;
+mod geometry;
 mod imp;
 mod input;
 mod links;
+mod metas;
 mod notices;
 mod output;
+mod scaler;
 mod settings;
+mod state;
 
 use gst::glib;
 use gst::subclass::prelude::*;
 use once_cell::sync::Lazy;
+
+pub const SCALER_NAME: &str = "v4l2colorconvertscale";
 
 static CAT: Lazy<gst::DebugCategory> = Lazy::new(|| {
     gst::DebugCategory::new("v4l2colorconvert", gst::DebugColorFlags::empty(), Some("Exact colour converter"))
@@ -28,6 +36,11 @@ static CAT: Lazy<gst::DebugCategory> = Lazy::new(|| {
 glib::wrapper! {
     pub struct V4l2ColorConvert(ObjectSubclass<imp::V4l2ColorConvert>)
         @extends gst_video::VideoFilter, gst_base::BaseTransform, gst::Element, gst::Object;
+}
+
+glib::wrapper! {
+    pub struct V4l2ColorConvertScale(ObjectSubclass<scaler::V4l2ColorConvertScale>)
+        @extends V4l2ColorConvert, gst_video::VideoFilter, gst_base::BaseTransform, gst::Element, gst::Object;
 }
 
 impl V4l2ColorConvert {

@@ -3,9 +3,10 @@
 use super::caps::{self, CHROMA_SITE, CONTENT_LIGHT, MASTERING_DISPLAY};
 use super::choice::Context;
 use super::formats;
+use super::geometry::Geometry;
 use super::input::{Input, default_site, parse_site, site_name, site_of};
 use crate::color::{Choice, Colorimetry, Destination, Family};
-use crate::convert::{ChromaResampler, ChromaSite, Conversion, PixelFormat, Side};
+use crate::convert::{ChromaResampler, ChromaSite, Conversion, PixelFormat, Scaling, Side};
 use crate::elements::label::{COLORIMETRY, Label};
 use crate::elements::report::{Report, Stage};
 use crate::elements::spelling::Tuple;
@@ -34,6 +35,7 @@ pub struct Candidate<'a> {
     pub features: &'a gst::CapsFeaturesRef,
     pub format: &'a str,
     pub label: &'a Label,
+    pub geometry: Geometry,
 }
 
 impl Candidate<'_> {
@@ -73,6 +75,7 @@ impl Candidate<'_> {
             if !(is_same_memory
                 && name == input.received.format
                 && keeps_alpha
+                && self.scaling().is_none()
                 && label.accepts(delivered, family))
             {
                 return None;
@@ -110,7 +113,7 @@ impl Candidate<'_> {
     /// The colorimetry in `family` before any colour property has its say.
     fn unasked(&self, family: Family, destination: Option<Destination>) -> Colorimetry {
         let Self { context, input, .. } = *self;
-        let carried = input.assumed.carried(input.received.family, family, input.lines);
+        let carried = input.assumed.carried(input.received.family, family, input.geometry.size[1]);
         match destination.map(|destination| destination.colorimetry(family)) {
             Some(own) if context.settings.color.request().encoding == Choice::Keep => {
                 Colorimetry { encoding: carried.encoding, ..own }.normalized(family)
@@ -140,17 +143,25 @@ impl Candidate<'_> {
         self.context.pinned.as_ref().filter(|pinned| pinned.get("format") == Ok(self.format))
     }
 
+    fn scaling(&self) -> Option<Scaling> {
+        self.context.settings.scale?.scaling(self.input.geometry, self.geometry, self.input.fields())
+    }
+
     fn conversion(&self, format: &'static PixelFormat, colorimetry: Colorimetry) -> Option<Conversion> {
         let input = Side { colorimetry: self.relabelled(colorimetry), ..self.input.side? };
         let options = self.context.settings.options(self.input.stated_peak());
         let ([from_across, from_down], [across, down]) = (input.format.subsampling, format.subsampling);
         // Along an axis that gets coarser, `nearest` takes the mean, which lies in the middle.
-        let is_averaged =
-            |from: usize, to: usize| options.chroma_resampler == ChromaResampler::Nearest && to > from;
-        let inherited =
-            if input.format.is_subsampled() { input.chroma_site } else { default_site(self.input.lines) };
+        let (scaling, [width, lines]) = (self.scaling(), self.input.geometry.size);
+        let is_nearest = options.chroma_resampler == ChromaResampler::Nearest && scaling.is_none();
+        let is_averaged = |from: usize, to: usize| is_nearest && to > from;
+        let inherited = if input.format.is_subsampled() {
+            input.chroma_site
+        } else {
+            default_site(self.geometry.size[1])
+        };
         let natural = match self.pinned() {
-            Some(pinned) => site_of(pinned, self.input.lines),
+            Some(pinned) => site_of(pinned, self.geometry.size[1]),
             None => ChromaSite {
                 left: inherited.left && !is_averaged(from_across, across),
                 top: inherited.top && from_down > 1 && !is_averaged(from_down, down),
@@ -161,7 +172,14 @@ impl Candidate<'_> {
         let chroma_site = sites.first().copied().filter(|_| !sites.contains(&natural)).unwrap_or(natural);
         let premultiplied = format.has_alpha() && self.label.premultiplied == Some(true);
         let output = Side { format, colorimetry, chroma_site, premultiplied };
-        Some(Conversion { input, output, width: self.input.width, height: self.input.height(), options })
+        Some(Conversion {
+            input,
+            output,
+            width,
+            height: lines.div_ceil(self.input.fields()),
+            scaling,
+            options,
+        })
     }
 
     fn describe(&self, delivered: Colorimetry, output: Option<Side>, is_passthrough: bool) -> gst::Structure {
@@ -192,7 +210,8 @@ impl Candidate<'_> {
         }
         match (output.filter(|output| output.format.is_subsampled()), self.pinned()) {
             (Some(output), Some(pinned))
-                if !pinned.has_field(CHROMA_SITE) && output.chroma_site == default_site(input.lines) => {}
+                if !pinned.has_field(CHROMA_SITE)
+                    && output.chroma_site == default_site(self.geometry.size[1]) => {}
             (Some(_), None) if is_unchanged && !allowed.has_field(CHROMA_SITE) => carry(CHROMA_SITE),
             (Some(Side { chroma_site, .. }), pinned) => {
                 let sources = [Some(allowed), pinned.map(|pinned| &**pinned), Some(input.structure)];

@@ -5,15 +5,50 @@ use std::num::NonZeroUsize;
 use gst::glib::{self, ParamSpecDouble, ParamSpecEnum, ParamSpecUInt};
 use gst::prelude::*;
 
+use super::geometry::Geometry;
 use crate::color::{self, LightOptions, Request};
-use crate::convert::{Options, Threads};
+use crate::convert::{Options, Scaling, Threads};
 use crate::elements::color_properties::{ColorProperties, live_property};
 use crate::elements::report::CurrentFormat;
 use crate::elements::typed;
-use crate::elements::values::{ChromaResampler, Dither, Target, ToneMap, TransferMode};
+use crate::elements::values::{ChromaResampler, Dither, ScaleMethod, Target, ToneMap, TransferMode};
+
+#[derive(Clone, Copy, Debug)]
+pub struct ScaleSettings {
+    method: ScaleMethod,
+    add_borders: bool,
+}
+
+impl Default for ScaleSettings {
+    fn default() -> Self {
+        Self { method: ScaleMethod::default(), add_borders: true }
+    }
+}
+
+impl ScaleSettings {
+    #[rustfmt::skip]
+    pub fn specifications() -> [glib::ParamSpec; 2] {
+        [
+            live_property!(ParamSpecEnum::builder::<ScaleMethod>("method"), "Method",
+                "The filter that changes the size").build(),
+            live_property!(glib::ParamSpecBoolean::builder("add-borders"), "Add borders",
+                "Whether black bars keep the display aspect ratio").default_value(true).build(),
+        ]
+    }
+
+    /// `None` where nothing is to be scaled. A buffer holds one of `fields` parts of a frame.
+    pub fn scaling(self, input: Geometry, output: Geometry, fields: usize) -> Option<Scaling> {
+        let picture = if self.add_borders { input.fitted_into(output) } else { output.size };
+        let [own, size, picture] =
+            [input.size, output.size, picture].map(|[width, lines]| [width, lines.div_ceil(fields)]);
+        ([size, picture] != [own; 2]).then_some(Scaling { size, picture, method: self.method.meaning() })
+    }
+}
 
 #[derive(Clone, Copy, Debug)]
 pub struct Settings {
+    /// `None` in the converter that never scales.
+    pub scale: Option<ScaleSettings>,
     pub color: ColorProperties,
     target: Target,
     transfer_mode: TransferMode,
@@ -27,6 +62,7 @@ pub struct Settings {
 impl Default for Settings {
     fn default() -> Self {
         Self {
+            scale: None,
             color: ColorProperties::default(),
             target: Target::default(),
             transfer_mode: TransferMode::default(),
@@ -101,6 +137,8 @@ impl Settings {
             "chroma-resampler" => self.chroma_resampler = typed(value),
             "dither" => self.dither = typed(value),
             "n-threads" => self.n_threads = typed(value),
+            "method" => self.scale.get_or_insert_default().method = typed(value),
+            "add-borders" => self.scale.get_or_insert_default().add_borders = typed(value),
             _ => self.color.set(name, value),
         }
     }
@@ -114,6 +152,8 @@ impl Settings {
             "chroma-resampler" => self.chroma_resampler.to_value(),
             "dither" => self.dither.to_value(),
             "n-threads" => self.n_threads.to_value(),
+            "method" => self.scale.unwrap_or_default().method.to_value(),
+            "add-borders" => self.scale.unwrap_or_default().add_borders.to_value(),
             _ => self.color.get(name),
         }
     }

@@ -378,6 +378,9 @@ impl Words for Avx2Words {
         wrapping_sub _mm256_sub_epi16,
         wrapping_mul _mm256_mullo_epi16,
         madd_bytes _mm256_maddubs_epi16,
+        madd_words _mm256_madd_epi16,
+        add_i32 _mm256_add_epi32,
+        pairwise_add_i32 _mm256_hadd_epi32,
         saturating_add_unsigned _mm256_adds_epu16,
         mulhi _mm256_mulhi_epu16,
         average average_words,
@@ -427,6 +430,26 @@ impl Words for Avx2Words {
     #[inline(always)]
     fn pair_sums(self) -> Self {
         Self(registers!(_mm256_maddubs_epi16(_mm256_set1_epi8(64), self.0)))
+    }
+
+    #[inline(always)]
+    fn weigh_bytes(self, other: Self, weights: Self) -> [Self; 2] {
+        let pairs = self.zip::<1>(other);
+        [pairs[0].madd_bytes(weights), pairs[1].madd_bytes(weights)]
+    }
+
+    #[inline(always)]
+    fn weigh_words(self, other: Self, weights: Self) -> [Self; 2] {
+        let pairs = self.zip::<2>(other);
+        [pairs[0].madd_words(weights), pairs[1].madd_words(weights)]
+    }
+
+    #[inline(always)]
+    fn narrow_i32(self, other: Self, bits: i32) -> Self {
+        Self(registers!({
+            let bits = _mm256_set1_epi32(bits);
+            _mm256_packs_epi32(_mm256_srav_epi32(self.0, bits), _mm256_srav_epi32(other.0, bits))
+        }))
     }
 
     #[inline(always)]

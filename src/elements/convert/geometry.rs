@@ -1,0 +1,141 @@
+//! The scaler's sizes: which one to give, where the picture lies in it, and where a point goes.
+
+use gst::Fraction;
+
+use crate::convert::{Conversion, MAX_DIMENSION};
+
+pub const PIXEL_ASPECT_RATIO: &str = "pixel-aspect-ratio";
+
+/// The size of a frame, and the shape of its pixels.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Geometry {
+    pub size: [usize; 2],
+    pub pixel_aspect: Fraction,
+}
+
+fn to_float(fraction: Fraction) -> f64 {
+    f64::from(fraction.numer()) / f64::from(fraction.denom())
+}
+
+/// Lets `structure` have any size and any shape of pixels.
+pub fn widen(structure: &mut gst::StructureRef) {
+    let dimension = gst::IntRange::new(1, MAX_DIMENSION as i32);
+    structure.set("width", dimension);
+    structure.set("height", dimension);
+    if structure.has_field(PIXEL_ASPECT_RATIO) {
+        structure.set(PIXEL_ASPECT_RATIO, gst::FractionRange::new((1, i32::MAX), (i32::MAX, 1)));
+    }
+}
+
+impl Geometry {
+    pub fn of(structure: &gst::StructureRef) -> Option<Self> {
+        let dimension =
+            |name: &str| usize::try_from(structure.get::<i32>(name).ok()?).ok().filter(|&size| size > 0);
+        let stated = structure.get::<Fraction>(PIXEL_ASPECT_RATIO).ok().filter(|ratio| ratio.numer() > 0);
+        Some(Self {
+            size: [dimension("width")?, dimension("height")?],
+            pixel_aspect: stated.unwrap_or(1.into()),
+        })
+    }
+
+    fn display_aspect(self) -> f64 {
+        self.size[0] as f64 * to_float(self.pixel_aspect) / self.size[1] as f64
+    }
+
+    /// The shape of pixels that gives `size` this display aspect ratio.
+    fn pixel_aspect_for(self, size: [usize; 2]) -> Fraction {
+        let [across, down] = [self.size[0] * size[1], self.size[1] * size[0]].map(|area| area as i32);
+        let stretch = Fraction::new(across, down);
+        let exact = self
+            .pixel_aspect
+            .numer()
+            .checked_mul(stretch.numer())
+            .zip(self.pixel_aspect.denom().checked_mul(stretch.denom()));
+        let near = || Fraction::approximate_f64(to_float(self.pixel_aspect) * to_float(stretch));
+        exact.map(Fraction::from).or_else(near).unwrap_or(1.into())
+    }
+
+    /// Fixes the size and the pixels of `allowed` as `videoconvertscale` does. The display aspect ratio
+    /// stays if it can: by the shape of the pixels first, then by the width, then by the height.
+    pub fn fixate(self, allowed: &gst::StructureRef) -> Option<gst::Structure> {
+        let nearest = |name: &str, length: usize| {
+            let mut structure = allowed.to_owned();
+            structure.fixate_field_nearest_int(name, length.min(MAX_DIMENSION) as i32);
+            structure.get::<i32>(name).map_or(length, |length| length.max(1) as usize)
+        };
+        let is_fixed = |name: &str| allowed.get::<i32>(name).is_ok();
+        let [width, height] = [nearest("width", self.size[0]), nearest("height", self.size[1])];
+        [width, height].iter().chain(&self.size).all(|&length| length <= MAX_DIMENSION).then_some(())?;
+        let (ideal, mut structure) = (self.pixel_aspect_for([width, height]), allowed.to_owned());
+        if allowed.has_field(PIXEL_ASPECT_RATIO) {
+            structure.fixate_field_nearest_fraction(PIXEL_ASPECT_RATIO, ideal);
+        } else if ideal != 1.into() {
+            structure.set(PIXEL_ASPECT_RATIO, ideal);
+        }
+        let pixel_aspect =
+            structure.get::<Fraction>(PIXEL_ASPECT_RATIO).ok().filter(|ratio| ratio.numer() > 0);
+        let aspect = self.display_aspect() / pixel_aspect.map_or(1.0, to_float);
+        let wanted = [height as f64 * aspect, width as f64 / aspect].map(|length| length.round() as usize);
+        let (by_width, by_height) =
+            ([nearest("width", wanted[0]), height], [width, nearest("height", wanted[1])]);
+        let miss = |[width, height]: [usize; 2]| (width as f64 / height as f64 / aspect).ln().abs();
+        let size = match () {
+            () if pixel_aspect.is_none_or(|ratio| ratio == ideal) => [width, height],
+            () if is_fixed("height") => by_width,
+            () if is_fixed("width") => by_height,
+            () if by_width[0] == wanted[0] => by_width,
+            () if by_height[1] == wanted[1] || miss(by_height) < miss(by_width) => by_height,
+            () => by_width,
+        };
+        structure.set("width", size[0] as i32);
+        structure.set("height", size[1] as i32);
+        Some(structure)
+    }
+
+    /// The largest picture of this display aspect ratio within `output`.
+    pub fn fitted_into(self, output: Self) -> [usize; 2] {
+        let (ratio, [width, height]) = (self.display_aspect() / output.display_aspect(), output.size);
+        // A bar of one pixel is only what is left of rounding a size.
+        let shortened = |length: usize, share: f64| match (length as f64 * share.min(1.0)).round() as usize {
+            short if short + 1 >= length => length,
+            short => short.max(1),
+        };
+        [shortened(width, ratio), shortened(height, 1.0 / ratio)]
+    }
+}
+
+/// Takes points of the input frame to the output frame, and back.
+#[derive(Clone, Copy)]
+pub struct Mapping {
+    /// The origin and the size of the picture, in the input and in the output.
+    areas: [[[usize; 2]; 2]; 2],
+}
+
+impl Mapping {
+    pub fn new(conversion: &Conversion, crop_origin: [usize; 2]) -> Self {
+        Self { areas: [[crop_origin, [conversion.width, conversion.height]], conversion.picture_area()] }
+    }
+
+    pub fn inverse(self) -> Self {
+        Self { areas: [self.areas[1], self.areas[0]] }
+    }
+
+    pub fn is_identity(self) -> bool {
+        self.areas[0] == self.areas[1]
+    }
+
+    /// The sizes of both pictures, if both start in their frame's corner.
+    pub fn sizes_without_offset(self) -> Option<[[usize; 2]; 2]> {
+        self.areas.iter().all(|area| area[0] == [0, 0]).then(|| self.areas.map(|area| area[1]))
+    }
+
+    /// A point outside the picture goes to its edge.
+    pub fn point(self, point: [f64; 2]) -> [f64; 2] {
+        let [[from, from_size], [to, to_size]] =
+            self.areas.map(|area| area.map(|pair| pair.map(|n| n as f64)));
+        [0, 1].map(|axis| {
+            to[axis]
+                + (point[axis] - from[axis]).clamp(0.0, from_size[axis]) * to_size[axis] / from_size[axis]
+        })
+    }
+}

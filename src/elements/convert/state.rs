@@ -1,0 +1,63 @@
+//! What the converter's streaming thread works with.
+
+use super::frames::FrameShape;
+use super::geometry::{Geometry, Mapping};
+use super::settings::{ScaleSettings, Settings};
+use crate::convert::{Conversion, Converter, MAX_DIMENSION, Threads, Tier};
+
+pub struct State {
+    pub converter: Converter,
+    threads: Threads,
+    pub shapes: [FrameShape; 2],
+    /// For the scaler: its settings, and the geometry of both caps.
+    pub scale: Option<(ScaleSettings, [Geometry; 2])>,
+    /// For the last frame.
+    pub mapping: Mapping,
+}
+
+impl State {
+    /// `previous` gives up its converter, if that is the same.
+    pub fn new(
+        previous: Option<Self>,
+        conversion: Conversion,
+        settings: &Settings,
+        input: &gst::Caps,
+        output: &gst::Caps,
+    ) -> Result<Self, String> {
+        let shapes = [
+            FrameShape::new(conversion.input.format, input)?,
+            FrameShape::new(conversion.output.format, output)?,
+        ];
+        let (tier, threads) = (Tier::choose().map_err(|error| error.to_string())?, settings.threads());
+        // Any new link downstream renegotiates, and mostly to the same result.
+        let previous =
+            previous.filter(|state| *state.converter.conversion() == conversion && state.threads == threads);
+        let scan = shapes[0].usual_scan();
+        let converter =
+            previous.map_or_else(|| Converter::new(conversion, scan, tier, threads), |state| state.converter);
+        let [from, to] = [input, output].map(|caps| Geometry::of(caps.structure(0)?));
+        let scale = settings.scale.zip(from.zip(to).map(<[_; 2]>::from));
+        Ok(Self { converter, threads, shapes, scale, mapping: Mapping::new(&conversion, [0, 0]) })
+    }
+
+    /// The scaler takes a crop of any size for its input.
+    pub fn follow_crop(&mut self, buffer: &gst::BufferRef) -> Result<(), String> {
+        let (size, mut conversion) = (self.shapes[0].cropped_size(buffer), *self.converter.conversion());
+        if let Some((settings, [input, output])) =
+            self.scale.filter(|_| size != [conversion.width, conversion.height])
+        {
+            if size.iter().any(|length| !(1..=MAX_DIMENSION).contains(length)) {
+                return Err(format!("bad input buffer: its crop is {}x{}", size[0], size[1]));
+            }
+            let fields = output.size[1].div_ceil(conversion.output_size()[1]);
+            conversion.scaling =
+                settings.scaling(Geometry { size: [size[0], size[1] * fields], ..input }, output, fields);
+            [conversion.width, conversion.height] = size;
+            let tier = Tier::choose().map_err(|error| error.to_string())?;
+            self.converter = Converter::new(conversion, self.shapes[0].usual_scan(), tier, self.threads);
+            self.shapes[0].set_picture_size(size);
+        }
+        self.mapping = Mapping::new(&conversion, self.shapes[0].crop_origin(buffer).unwrap_or_default());
+        Ok(())
+    }
+}
