@@ -29,8 +29,8 @@ pub mod probe;
 pub mod v4l2;
 
 pub use elements::values::{
-    ChromaResampler, Colorspace, DeviceFlags, Dither, Field, HsvEnc, IoMode, Norm, Quantization, ScaleMethod,
-    Target, ToneMap, TransferMode, XferFunc, YcbcrEnc,
+    ChromaResampler, Colorspace, Demosaic, DeviceFlags, Dither, Field, HsvEnc, IoMode, Norm, Quantization,
+    ScaleMethod, Target, ToneMap, TransferMode, WhiteBalance, XferFunc, YcbcrEnc,
 };
 
 use elements::register;

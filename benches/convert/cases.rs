@@ -153,16 +153,17 @@ pub fn families() -> Vec<Case> {
 pub fn resizes() -> Vec<Case> {
     use ScaleMethod::*;
     let (uhd, full_hd, hd) = ([3840, 2160], [1920, 1080], [1280, 720]);
+    // zimg needs rows of a multiple of 32 bytes.
     let cases = [
         ("NV12", uhd, "NV12", full_hd, Bilinear),
         ("YUY2", full_hd, "NV12", hd, Bilinear),
         ("NV12", full_hd, "RGB", [640, 360], Bilinear),
         ("I420", hd, "I420", full_hd, Bilinear),
-        ("I420", full_hd, "NV12", [1366, 768], Bilinear),
+        ("I420", full_hd, "NV12", [1216, 684], Bilinear),
         ("NV12", full_hd, "RGB", [224, 224], Bilinear),
         ("NV12", hd, "BGRx", full_hd, Bilinear),
         ("BGRx", full_hd, "NV12", hd, Bilinear),
-        ("BGRA", full_hd, "BGRA", [854, 480], Bilinear),
+        ("BGRA", full_hd, "BGRA", [896, 504], Bilinear),
         ("P010_10LE", uhd, "P010_10LE", full_hd, Bilinear),
         ("I420", full_hd, "I420", hd, Lanczos),
     ];

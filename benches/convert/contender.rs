@@ -14,7 +14,9 @@ pub trait Contender {
     /// Converts the next frame.
     fn run(&mut self);
     /// One converted frame, and the conversion that this contender means by `asked`.
-    fn result(&mut self, asked: Conversion) -> (Picture, Conversion);
+    fn result(&mut self, _asked: Conversion) -> (Picture, Conversion) {
+        unreachable!("this contender is only timed")
+    }
 }
 
 /// Each contender starts by writing back what the last one left in the cache, so a turn must outlast that.
@@ -120,9 +122,5 @@ impl Contender for PlainCopy {
         self.next = (self.next + 1) % self.frames.len();
         let [source, target] = std::hint::black_box(&mut self.frames[self.next]);
         target.copy_from_slice(source);
-    }
-
-    fn result(&mut self, _: Conversion) -> (Picture, Conversion) {
-        unreachable!("a copy converts nothing")
     }
 }

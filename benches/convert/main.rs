@@ -1,6 +1,6 @@
 //! Times `v4l2colorconvert` beside its peers, in one run.
 //!
-//! `cargo bench -- [table|families|resize|scaling|sweep|stack] [FILTER]`; without a name, all but the last two.
+//! `cargo bench -- [table|families|resize|sensors|scaling|sweep|stack] [FILTER]`; without a name, all but the last two.
 
 #[path = "../../tests/support/media.rs"]
 mod media;
@@ -11,6 +11,7 @@ mod cases;
 mod contender;
 mod element;
 mod libraries;
+mod lines;
 mod stack;
 mod sweep;
 
@@ -52,6 +53,9 @@ fn main() {
     }
     if is_chosen("resize") {
         resize(&filtered(cases::resizes()));
+    }
+    if is_chosen("sensors") {
+        lines::run();
     }
     if is_chosen("scaling") {
         scaling(&filtered(cases::headline()));

@@ -19,6 +19,7 @@ pub enum ToneMap {
     #[default]
     Bt2390,
     Clip,
+    Perceptual,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -27,7 +28,7 @@ pub struct LightOptions {
     pub tone_map: ToneMap,
     /// cd/m2 that SDR white stands for.
     pub sdr_white: f64,
-    /// cd/m2 of the brightest pixel, when a PQ stream says so.
+    /// cd/m2 of the brightest pixel, when a PQ stream or the user says so.
     pub stated_peak: Option<f64>,
 }
 
@@ -36,6 +37,8 @@ impl LightOptions {
     pub const DEFAULT_SDR_WHITE: f64 = 203.0;
     /// Below about 15 cd/m2, BT.2390's knee would fall under black.
     pub const SDR_WHITE_RANGE: std::ops::RangeInclusive<f64> = 20.0..=PQ_PEAK;
+    /// A stream that states a peak outside this is wrong.
+    pub const PEAK_RANGE: std::ops::RangeInclusive<f64> = 100.0..=PQ_PEAK;
     const ASSUMED_PEAK: f64 = 1_000.0;
 
     fn nits_at_full_scale(&self, transfer: Transfer) -> f64 {
@@ -47,7 +50,7 @@ impl LightOptions {
     }
 
     fn curves(&self, from: Transfer, to: Transfer) -> [Curve; 2] {
-        let tone_mapped = from.is_hdr() != to.is_hdr() && self.tone_map == ToneMap::Bt2390;
+        let tone_mapped = from.is_hdr() != to.is_hdr() && self.tone_map != ToneMap::Clip;
         let for_display = match self.transfer_mode {
             TransferMode::Auto => tone_mapped,
             mode => mode == TransferMode::Display,
@@ -55,14 +58,19 @@ impl LightOptions {
         [from, to].map(if for_display { Transfer::display_curve } else { Transfer::curve })
     }
 
-    fn tone_curve(&self, from: Transfer, to: Transfer) -> Option<ToneCurve> {
+    fn tone_curve(&self, from: Transfer, to: Transfer, changes_gamut: bool) -> Option<ToneCurve> {
         let source_peak = match from {
             _ if self.tone_map == ToneMap::Clip => return None,
             Transfer::Pq => self.stated_peak.unwrap_or(Self::ASSUMED_PEAK).min(PQ_PEAK),
             Transfer::Hlg => HLG_PEAK,
             _ => return None,
         };
-        ToneCurve::new(source_peak, self.nits_at_full_scale(to))
+        match self.tone_map {
+            ToneMap::Perceptual if !to.is_hdr() => {
+                Some(ToneCurve::perceptual(source_peak, self.sdr_white, changes_gamut))
+            }
+            _ => ToneCurve::bt2390(source_peak, self.nits_at_full_scale(to)),
+        }
     }
 }
 
@@ -86,7 +94,6 @@ pub struct LightPath {
     /// From the input's unit of light to the output's.
     pub scale: f64,
     pub gamut: Option<Matrix3>,
-    /// Applied to the largest of red, green and blue; the others follow in proportion.
     pub tone: Option<ToneCurve>,
     pub inverse_ootf: Option<[f64; 3]>,
     pub encode: Curve,
@@ -110,7 +117,7 @@ impl LightPath {
             ootf: ootf_of(input, from),
             scale: options.nits_at_full_scale(from) / options.nits_at_full_scale(to),
             gamut,
-            tone: options.tone_curve(from, to),
+            tone: options.tone_curve(from, to, gamut.is_some()),
             inverse_ootf: ootf_of(output, to),
             encode,
         })

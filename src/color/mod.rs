@@ -13,7 +13,7 @@ mod transfer;
 
 pub use colorimetry::{Colorimetry, Encoding, Family, Levels, Range};
 pub use fields::{Colorspace, DriverFields, HsvEncoding, InvalidField, Quantization, Signal};
-pub use hdr::{HLG_LUMINANCE_FLOOR, HLG_SYSTEM_GAMMA, ToneCurve};
+pub use hdr::{HLG_LUMINANCE_FLOOR, HLG_SYSTEM_GAMMA, ToneCurve, ToneShape};
 pub use light::{LightOptions, LightPath, ToneMap, TransferMode};
 pub use matrix::Matrix3;
 pub use primaries::Primaries;

@@ -2,8 +2,7 @@
 
 use std::sync::{Mutex, PoisonError};
 
-use super::frame::Planes;
-use super::kernel::Kernel;
+use super::kernel::{Input, Kernel};
 use super::plan::Pipeline;
 use super::simd::Tier;
 use super::threads::{BandSource, JobHandle, Threads};
@@ -33,7 +32,7 @@ pub struct ThreadedPlan {
     run: Box<RunBands>,
 }
 
-type RunBands = dyn FnMut(&Planes<'_>, &BandSource<'_, '_>) + Send;
+type RunBands = dyn FnMut(&Input<'_>, &BandSource<'_, '_>) + Send;
 
 impl ThreadedPlan {
     /// Compiles `pipeline` with the fastest of `allowed` that takes it.
@@ -64,7 +63,7 @@ impl ThreadedPlan {
         let (kernel_name, (scratch, bytes)) = (kernel.name(), kernel.scratch());
         let threads = threads.count(pipeline.largest_size(), kernel.pixels_per_thread(), bytes);
         let (mut scratches, mut job) = (vec![scratch; threads], JobHandle::default());
-        let run = Box::new(move |input: &Planes<'_>, bands: &BandSource<'_, '_>| {
+        let run = Box::new(move |input: &Input<'_>, bands: &BandSource<'_, '_>| {
             let scratches = Mutex::new(scratches.iter_mut());
             job.run(threads - 1, &|| {
                 let next = scratches.lock().unwrap_or_else(PoisonError::into_inner).next();
@@ -76,7 +75,7 @@ impl ThreadedPlan {
         Self { pipeline, backend, kernel_name, threads, run }
     }
 
-    pub fn run(&mut self, input: &Planes<'_>, bands: &BandSource<'_, '_>) {
+    pub fn run(&mut self, input: &Input<'_>, bands: &BandSource<'_, '_>) {
         (self.run)(input, bands);
     }
 }

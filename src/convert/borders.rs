@@ -7,6 +7,7 @@ use super::backend::{Backend, ThreadedPlan};
 use super::conversion::{Conversion, Dither, Options, Scan, Side};
 use super::format::PixelFormat;
 use super::frame::{Band, MAX_PLANES, Plane, PlaneMut};
+use super::kernel::Input;
 use super::plan::{Content, Pipeline};
 use super::simd::Tier;
 use super::threads::Threads;
@@ -39,7 +40,8 @@ impl Borders {
             from_fn(|plane| vec![0; format.plane_shape(plane, width, 1).row_bytes]);
         let rows = black.each_mut().map(|data| PlaneMut { stride: data.len(), data });
         let (zeros, band) = (vec![0; width], Mutex::new(Some(Band::whole(rows, 1))));
-        plan.run(&[Plane { data: &zeros, stride: width }; MAX_PLANES], &|| band.lock().ok()?.take());
+        let planes = &[Plane { data: &zeros, stride: width }; MAX_PLANES];
+        plan.run(&Input { planes, levels: None }, &|| band.lock().ok()?.take());
         Some(Self { format, height, origin, picture, black })
     }
 

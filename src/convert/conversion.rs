@@ -1,7 +1,7 @@
 //! What a conversion is asked to do.
 
 use super::format::PixelFormat;
-use crate::color::{Colorimetry, LightOptions};
+use crate::color::{Colorimetry, Family, LightOptions, Matrix3};
 
 /// The largest width or height.
 pub const MAX_DIMENSION: usize = 16_384;
@@ -35,11 +35,30 @@ pub enum Scan {
     Interlaced,
 }
 
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub enum Demosaic {
+    /// The 5x5 filters of Malvar, He and Cutler.
+    #[default]
+    Mhc,
+    Bilinear,
+}
+
+/// For Bayer and grey. The levels themselves can change with each frame, and so are no part of a plan.
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+pub struct SensorOptions {
+    pub demosaic: Demosaic,
+    /// Whether grey has levels of its own. Bayer always has.
+    pub stretches_grey: bool,
+    /// From balanced sensor RGB to the input's colorimetry.
+    pub matrix: Option<Matrix3>,
+}
+
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
 pub struct Options {
     pub light: LightOptions,
     pub chroma_resampler: ChromaResampler,
     pub dither: Dither,
+    pub sensor: SensorOptions,
 }
 
 /// The pixels on one side of a conversion.
@@ -83,6 +102,11 @@ pub struct Conversion {
 }
 
 impl Conversion {
+    pub fn has_levels(&self) -> bool {
+        let format = self.input.format;
+        format.mosaic.is_some() || format.family == Family::Grey && self.options.sensor.stretches_grey
+    }
+
     pub fn output_size(&self) -> [usize; 2] {
         self.scaling.map_or([self.width, self.height], |scaling| scaling.size)
     }

@@ -9,7 +9,9 @@ use super::borders::Borders;
 use super::conversion::{Conversion, Scan};
 use super::format::{ALPHA, Coding, PixelFormat};
 use super::frame::{Band, FrameError, MAX_PLANES, PlaneMut, Planes};
-use super::plan::{Content, Pipeline};
+use super::kernel::Input;
+use super::plan::{Codes, Content, Pipeline};
+use super::sensor::{LevelRequest, LevelTracker, SensorLevels};
 use super::simd::Tier;
 use super::threads::{Threads, band_lines};
 
@@ -18,6 +20,7 @@ pub struct Converter {
     tier: Tier,
     threads: Threads,
     borders: Option<Borders>,
+    levels: LevelTracker,
     /// One for each kind of frame that has come, the last one's first.
     plans: Vec<(Content, ThreadedPlan)>,
 }
@@ -47,6 +50,7 @@ impl Converter {
             tier,
             threads,
             borders: Borders::new(&conversion),
+            levels: LevelTracker::default(),
             plans: vec![(content, plan)],
         })
     }
@@ -66,6 +70,23 @@ impl Converter {
 
     pub fn threads(&self) -> usize {
         self.plan().threads
+    }
+
+    /// Holds from the next frame on.
+    pub fn request_levels(&mut self, request: LevelRequest) {
+        self.levels.request = request;
+    }
+
+    /// Those of the last frame, if it had any.
+    pub fn levels(&self) -> Option<SensorLevels> {
+        self.levels.current
+    }
+
+    /// Goes on from the automatic levels of a converter of the same frames.
+    pub fn continue_from(&mut self, other: Self) {
+        if other.conversion.input.format == self.conversion.input.format {
+            self.levels = other.levels;
+        }
     }
 
     fn select_plan(&mut self, content: Content) {
@@ -107,7 +128,11 @@ impl Converter {
 
         let (threads, lines_per_row) = (self.threads(), from_fn(|plane| to.format.lines_per_row(plane)));
         let frame = Mutex::new(Band::whole(output, self.conversion.picture_area()[1][1]));
-        self.plans[0].1.run(input, &|| {
+        let levels = self
+            .conversion
+            .has_levels()
+            .then(|| self.levels.follow(&Codes::new(&from, [width, height]), input[0]));
+        self.plans[0].1.run(&Input { planes: input, levels }, &|| {
             let mut rest = frame.lock().unwrap_or_else(PoisonError::into_inner);
             let lines = band_lines(rest.lines.len(), threads);
             rest.split_off_top(lines, lines_per_row)

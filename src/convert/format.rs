@@ -39,6 +39,9 @@ pub enum Coding {
     Palette,
 }
 
+/// By row and column.
+pub type Mosaic = [[usize; 2]; 2];
+
 impl Coding {
     /// A row holds a multiple of this many pixels.
     pub(super) fn group_pixels(self) -> usize {
@@ -59,6 +62,8 @@ pub struct PixelFormat {
     pub subsampling: [usize; 2],
     pub coding: Coding,
     pub fields: [Option<Field>; 4],
+    /// For Bayer, whose one field has the colours of these components in each square of four pixels.
+    pub mosaic: Option<Mosaic>,
 }
 
 impl std::fmt::Debug for PixelFormat {
@@ -69,7 +74,7 @@ impl std::fmt::Debug for PixelFormat {
 
 impl PixelFormat {
     pub fn named(name: &str) -> Option<&'static Self> {
-        FORMATS.iter().find(|format| format.name == name)
+        FORMATS.iter().chain(BAYER_FORMATS).find(|format| format.name == name)
     }
 
     pub fn has_alpha(&self) -> bool {
@@ -81,7 +86,7 @@ impl PixelFormat {
     }
 
     pub fn is_writable(&self) -> bool {
-        self.coding != Coding::Palette
+        self.coding != Coding::Palette && self.mosaic.is_none()
     }
 
     pub fn is_subsampled(&self) -> bool {
@@ -152,6 +157,8 @@ impl PixelFormat {
         else {
             return 0;
         };
+        // A mosaic must keep its order.
+        let (pixels, y) = if self.mosaic.is_some() { (2, y / 2 * 2) } else { (pixels, y) };
         let group = pixels.max(self.coding.group_pixels());
         y / self.lines_per_row(plane) * stride + self.plane_shape(plane, x / group * group, 1).row_bytes
     }
@@ -164,7 +171,7 @@ impl PixelFormat {
         bits: [Option<u32>; 4],
     ) -> Self {
         let fields = std::array::from_fn(|component| own_plane(component, bits[component]?));
-        Self { name, family, subsampling, coding: Coding::Plain, fields }
+        Self { name, family, subsampling, coding: Coding::Plain, fields, mosaic: None }
     }
 
     const fn new(
@@ -179,6 +186,7 @@ impl PixelFormat {
             subsampling,
             coding: Coding::Plain,
             fields: [color[0], color[1], color[2], None],
+            mosaic: None,
         }
     }
 
@@ -342,3 +350,31 @@ pub static FORMATS: &[PixelFormat] = &[
     rgb("GBRA_10LE", planar([2, 0, 1], 10)).alpha(own_plane(3, 10)),
     rgb("GBRA_12LE", planar([2, 0, 1], 12)).alpha(own_plane(3, 12)),
 ];
+
+macro_rules! bayer_formats {
+    ($($order:literal $mosaic:expr,)*) => {
+        &[$(
+            bayer($order, $mosaic, 8),
+            bayer(concat!($order, "10le"), $mosaic, 10),
+            bayer(concat!($order, "12le"), $mosaic, 12),
+            bayer(concat!($order, "14le"), $mosaic, 14),
+            bayer(concat!($order, "16le"), $mosaic, 16),
+            bayer(concat!($order, "10be"), $mosaic, 10).coded(Coding::BigEndian16),
+            bayer(concat!($order, "12be"), $mosaic, 12).coded(Coding::BigEndian16),
+            bayer(concat!($order, "14be"), $mosaic, 14).coded(Coding::BigEndian16),
+            bayer(concat!($order, "16be"), $mosaic, 16).coded(Coding::BigEndian16),
+        )*]
+    };
+}
+
+const fn bayer(name: &'static str, mosaic: Mosaic, bits: u32) -> PixelFormat {
+    PixelFormat { mosaic: Some(mosaic), ..rgb(name, [own_plane(0, bits), None, None]) }
+}
+
+/// The formats of `video/x-bayer`.
+pub static BAYER_FORMATS: &[PixelFormat] = bayer_formats! {
+    "bggr" [[2, 1], [1, 0]],
+    "gbrg" [[1, 2], [0, 1]],
+    "grbg" [[1, 0], [2, 1]],
+    "rggb" [[0, 1], [1, 2]],
+};

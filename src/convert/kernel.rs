@@ -1,7 +1,15 @@
 //! What a back end compiles a list of operations to.
 
 use super::frame::{Band, Planes};
+use super::sensor::SensorLevels;
 use super::simd::Tier;
+
+/// A frame to convert.
+pub struct Input<'a> {
+    pub planes: &'a Planes<'a>,
+    /// For a list with `Levels`.
+    pub levels: Option<SensorLevels>,
+}
 
 pub trait Kernel: Send + Sync + 'static {
     /// What one thread works in.
@@ -13,5 +21,5 @@ pub trait Kernel: Send + Sync + 'static {
     fn pixels_per_thread(&self) -> usize;
     /// With its size in bytes.
     fn scratch(&self) -> (Self::Scratch, usize);
-    fn run(&self, tier: Tier, input: &Planes<'_>, band: &mut Band<'_>, scratch: &mut Self::Scratch);
+    fn run(&self, tier: Tier, input: &Input<'_>, band: &mut Band<'_>, scratch: &mut Self::Scratch);
 }

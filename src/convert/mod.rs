@@ -19,14 +19,17 @@ mod linear;
 mod plan;
 mod repack;
 mod rows;
+mod sensor;
 mod threads;
 
 pub use backend::Backend;
 pub use conversion::{
-    ChromaResampler, ChromaSite, Conversion, Dither, MAX_DIMENSION, Options, ScaleMethod, Scaling, Scan, Side,
+    ChromaResampler, ChromaSite, Conversion, Demosaic, Dither, MAX_DIMENSION, Options, ScaleMethod, Scaling,
+    Scan, SensorOptions, Side,
 };
 pub use converter::Converter;
-pub use format::{Coding, FORMATS, Field, PREFERRED_FORMATS, PixelFormat};
+pub use format::{BAYER_FORMATS, Coding, FORMATS, Field, PREFERRED_FORMATS, PixelFormat};
 pub use frame::{FrameError, MAX_PLANES, Plane, PlaneMut, PlaneShape};
+pub use sensor::{LevelRequest, SensorLevels};
 pub use simd::{Tier, TierError};
 pub use threads::Threads;

@@ -126,7 +126,7 @@ values! {
 values! {
     /// The converter's `transfer-mode`.
     TransferMode "GstV4l2ColorTransferMode" -> color::TransferMode {
-        Auto = 0 "auto" "scene, but display between SDR and HDR with tone-map=bt2390" => color::TransferMode::Auto,
+        Auto = 0 "auto" "scene, but display between SDR and HDR unless tone-map=clip" => color::TransferMode::Auto,
         Scene = 1 "scene" "The formulas of the V4L2 specification" => color::TransferMode::Scene,
         Display = 2 "display" "BT.1886 for the BT.709 family" => color::TransferMode::Display,
         Ignore = 3 "ignore" "Change only the label of the transfer function" => color::TransferMode::Ignore,
@@ -138,6 +138,7 @@ values! {
     ToneMap "GstV4l2ColorToneMap" -> color::ToneMap {
         Bt2390 = 0 "bt2390" "Roll highlights off, keeping their hue" => color::ToneMap::Bt2390,
         Clip = 1 "clip" "Clip each channel" => color::ToneMap::Clip,
+        Perceptual = 2 "perceptual" "Keep gradation up to the peak, and fade highlights toward white" => color::ToneMap::Perceptual,
     }
 }
 
@@ -155,6 +156,22 @@ values! {
         Auto = 256 "auto" "Ordered, only when depth is lost" => convert::Dither::Auto,
         None = 0 "none" "Round to the nearest code" => convert::Dither::None,
         Bayer = 4 "bayer" "Ordered, always" => convert::Dither::Bayer,
+    }
+}
+
+values! {
+    /// The converter's `demosaic`.
+    Demosaic "GstV4l2ColorDemosaic" -> convert::Demosaic {
+        Mhc = 0 "mhc" "The 5x5 filters of Malvar, He and Cutler" => convert::Demosaic::Mhc,
+        Bilinear = 1 "bilinear" "The mean of the nearest neighbours: faster and softer" => convert::Demosaic::Bilinear,
+    }
+}
+
+values! {
+    /// The converter's `white-balance`.
+    WhiteBalance "GstV4l2ColorWhiteBalance" -> bool {
+        Manual = 0 "manual" "By red-gain and blue-gain" => false,
+        Auto = 1 "auto" "Make the picture grey on average" => true,
     }
 }
 

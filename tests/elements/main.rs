@@ -18,5 +18,6 @@ mod negotiation;
 mod outages;
 mod probe;
 mod scaler;
+mod sensors;
 mod source;
 mod target;

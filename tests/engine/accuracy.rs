@@ -40,7 +40,7 @@ pub fn random_conversion(
             use TransferMode::*;
             pick(rng, &[Auto, Auto, Auto, Scene, Display, Ignore])
         },
-        tone_map: pick(rng, &[ToneMap::Bt2390, ToneMap::Clip]),
+        tone_map: pick(rng, &[ToneMap::Bt2390, ToneMap::Clip, ToneMap::Perceptual]),
         sdr_white: pick(rng, &[203.0, 203.0, 100.0, 20.0, 1500.0]),
         stated_peak: pick(rng, &[None, Some(150.0), Some(600.0), Some(4000.0), Some(10_000.0)]),
     };
@@ -244,8 +244,11 @@ fn the_fast_path_through_light_holds_the_contract() {
         }
         if rng.u8(..4) == 0 {
             conversion.input.colorimetry.transfer = pick(&mut rng, &[Transfer::Pq, Transfer::Hlg]);
-            conversion.options.light =
-                LightOptions { stated_peak: conversion.options.light.stated_peak, ..LightOptions::default() };
+            conversion.options.light = LightOptions {
+                transfer_mode: TransferMode::Auto,
+                sdr_white: 203.0,
+                ..conversion.options.light
+            };
         }
         let best = Tier::available().pop().unwrap();
         let kernel = Converter::new(conversion, Scan::Progressive, best, Threads::Auto).kernel();
@@ -281,12 +284,19 @@ fn wide_gamut_and_hdr_reach_displays_and_encoders_the_fast_way() {
         ("NV12", Colorspace::Rec709),
         ("P010_10LE", Colorspace::Rec709),
     ];
-    for (transfer, (name, colorspace)) in [Transfer::Bt709, Transfer::Pq, Transfer::Hlg]
-        .into_iter()
-        .flat_map(|transfer| outputs.map(|output| (transfer, output)))
+    let curves = [
+        (Transfer::Bt709, ToneMap::Bt2390),
+        (Transfer::Pq, ToneMap::Bt2390),
+        (Transfer::Hlg, ToneMap::Bt2390),
+        (Transfer::Pq, ToneMap::Perceptual),
+        (Transfer::Hlg, ToneMap::Perceptual),
+    ];
+    for ((transfer, tone_map), (name, colorspace)) in
+        curves.into_iter().flat_map(|curve| outputs.map(|output| (curve, output)))
     {
         let input = side("P010_10LE", Colorimetry { transfer, ..Colorspace::Bt2020.defaults(Family::Ycbcr) });
-        let conversion = undithered(input, plain_side(name, colorspace), 600, 32);
+        let mut conversion = undithered(input, plain_side(name, colorspace), 600, 32);
+        conversion.options.light.tone_map = tone_map;
         for tier in Tier::available().into_iter().filter(|&tier| tier != Tier::Portable) {
             let kernel = Converter::new(conversion, Scan::Progressive, tier, Threads::Auto).kernel();
             assert_eq!(kernel, (Backend::Fused, "linear light"), "{transfer:?} to {name}");

@@ -12,3 +12,5 @@ mod model;
 mod oracle;
 mod repack;
 mod scaling;
+mod sensor;
+mod tone;

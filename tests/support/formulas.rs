@@ -147,6 +147,25 @@ fn eetf(nits: f64, source_peak: f64, target_peak: f64) -> f64 {
     10_000.0 * to_light(Transfer::Pq, false, e2 * pq(source_peak))
 }
 
+/// `tone-map=perceptual`, as the manual has it. Light is in units of SDR white.
+fn perceptual(rgb: Rgb, peak: f64, changes_gamut: bool) -> Rgb {
+    let largest = rgb.into_iter().fold(1e-12, f64::max);
+    let compressed = |x: f64, knee: f64, curvature: f64| {
+        if x < knee { x } else { knee + (x - knee) / (1.0 + curvature * (x - knee)) }
+    };
+    let mapped = compressed(largest.min(peak), 0.1, 1.0 / 0.9 - 1.0 / (peak - 0.1));
+    let mut distances = rgb.map(|value| 1.0 - value / largest);
+    let mut saturation = distances.into_iter().fold(1e-12, f64::max);
+    if changes_gamut {
+        distances = distances.map(|distance| distance * compressed(saturation, 0.98, 50.0) / saturation);
+        saturation = compressed(saturation, 0.98, 50.0);
+    }
+    let excess = (largest - 1.0).max(0.0);
+    let fade = 0.25 * excess / (excess + 6.0);
+    distances
+        .map(|distance| mapped * (1.0 - distance * (1.0 - fade * (1.0 + 1.75 * (saturation - distance)))))
+}
+
 fn kr_kb(encoding: Encoding) -> (f64, f64) {
     match encoding {
         Encoding::Bt709 | Encoding::Xv709 => (0.2126, 0.0722),
@@ -230,7 +249,7 @@ impl Change {
         let for_display = options.transfer_mode == TransferMode::Display
             || options.transfer_mode == TransferMode::Auto
                 && is_hdr(from) != is_hdr(to)
-                && options.tone_map == ToneMap::Bt2390;
+                && options.tone_map != ToneMap::Clip;
         Self { from, to, options, for_display }
     }
 
@@ -290,7 +309,13 @@ impl Change {
             _ => 0.0,
         };
         let largest = nits.into_iter().fold(0.0, f64::max);
-        if self.options.tone_map == ToneMap::Bt2390 && peak > to_nits && largest > 0.0 {
+        let is_to_sdr = !matches!(to.transfer, Transfer::Pq | Transfer::Hlg);
+        if self.options.tone_map == ToneMap::Perceptual && peak > 0.0 && is_to_sdr {
+            let changes_gamut = from.primaries != to.primaries
+                && ![from.primaries, to.primaries].contains(&Primaries::Unknown);
+            nits = perceptual(nits.map(|l| l / to_nits), (peak / to_nits).max(1.0), changes_gamut)
+                .map(|l| l * to_nits);
+        } else if self.options.tone_map != ToneMap::Clip && peak > to_nits && largest > 0.0 {
             nits = nits.map(|l| l * eetf(largest, peak, to_nits) / largest);
         }
         light = nits.map(|l| l / to_nits);

@@ -5,6 +5,7 @@ pub mod formulas;
 pub mod picture;
 pub mod reference;
 pub mod scaling;
+pub mod sensor;
 
 use gstv4l2color::color::{Colorimetry, Colorspace, Encoding, Primaries, Range, Transfer};
 use gstv4l2color::convert::{

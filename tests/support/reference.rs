@@ -3,7 +3,7 @@
 use std::array::from_fn;
 
 use gstv4l2color::color::{Encoding, Family};
-use gstv4l2color::convert::{ChromaResampler, Conversion, Scan, Side};
+use gstv4l2color::convert::{ChromaResampler, Conversion, Scan, SensorLevels, Side};
 
 use super::formulas::{Change, Rgb, from_rgb, levels, to_rgb};
 use super::picture::{Picture, Samples};
@@ -101,17 +101,29 @@ fn levels_of(side: &Side, component: usize) -> Option<(f64, f64)> {
 
 /// The exact codes of the picture within any borders, clamped but not rounded.
 pub fn convert(conversion: &Conversion, picture: &Picture, scan: Scan) -> [Samples<f64>; 4] {
+    convert_with_levels(conversion, picture, scan, None)
+}
+
+pub fn convert_with_levels(
+    conversion: &Conversion,
+    picture: &Picture,
+    scan: Scan,
+    sensor: Option<SensorLevels>,
+) -> [Samples<f64>; 4] {
     let Conversion { input, output, width, height, options, .. } = conversion;
     // Opaque pixels have nothing to be multiplied by.
     let output = &Side { premultiplied: output.premultiplied && input.format.has_alpha(), ..*output };
     let change = Change::new(input.colorimetry, output.colorimetry, options.light);
-    let values: [Samples<f64>; 4] =
+    let mut values: [Samples<f64>; 4] =
         from_fn(|component| match (levels_of(input, component), &picture.components[component]) {
             (Some((zero, span)), codes) => Samples::from_fn(codes.width, codes.height(), |x, y| {
                 (f64::from(codes.at(x, y)) - zero) / span
             }),
             (None, _) => Samples::from_fn(*width, *height, |_, _| f64::from(component == 3)),
         });
+
+    let developed = sensor.into_iter().flat_map(|levels| super::sensor::develop(conversion, picture, levels));
+    values.iter_mut().zip(developed).for_each(|(values, developed)| *values = developed);
 
     let (size, new_size) = ([*width, *height], conversion.picture_area()[1]);
     let moved =
@@ -131,9 +143,20 @@ pub fn convert(conversion: &Conversion, picture: &Picture, scan: Scan) -> [Sampl
         let ends = input.format.fields[c]
             .zip(levels_of(input, c))
             .map(|(field, (zero, span))| [0.0, f64::from(field.max_code())].map(|code| (code - zero) / span));
-        moved(&values[c], [axes(input, c), grid], [size, to], ends.unwrap_or([0.0, 1.0]))
+        moved(
+            &values[c],
+            [axes(input, c), grid],
+            [size, to],
+            ends.filter(|_| sensor.is_none()).unwrap_or([0.0, 1.0]),
+        )
     };
-    let colours_on = |grid: [Axis; 2], to: [usize; 2]| -> [_; 3] { from_fn(|c| input_on(c, grid, to)) };
+    let colours_on = |grid: [Axis; 2], to: [usize; 2]| {
+        let colours = from_fn(|c| input_on(c, grid, to));
+        let Some(matrix) = options.sensor.matrix.filter(|_| input.format.mosaic.is_some()) else {
+            return colours;
+        };
+        each_pixel(&colours, |rgb, _, _| matrix.0.map(|row| (0..3).map(|c| row[c] * rgb[c]).sum()))
+    };
     let keeps_alpha = input.format.has_alpha() && output.format.has_alpha();
     let weighs_by_alpha = size != new_size
         && keeps_alpha

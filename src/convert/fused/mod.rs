@@ -20,8 +20,8 @@ mod read;
 mod single_pass;
 mod write;
 
-use super::frame::{Band, Planes};
-use super::kernel::Kernel;
+use super::frame::Band;
+use super::kernel::{Input, Kernel};
 use super::linear::LinearLightPlan;
 use super::repack::Copies;
 use super::simd::{StoreHint, Tier};
@@ -117,7 +117,8 @@ impl Kernel for Plan {
         (scratch, bytes)
     }
 
-    fn run(&self, tier: Tier, input: &Planes<'_>, band: &mut Band<'_>, scratch: &mut Scratch) {
+    fn run(&self, tier: Tier, input: &Input<'_>, band: &mut Band<'_>, scratch: &mut Scratch) {
+        let input = input.planes;
         self.copies.iter().for_each(|copies| copies.run(tier, input, band));
         with_integer_simd!(tier, |simd| Passes { simd, plan: self, input }.run(band, scratch));
     }

@@ -3,6 +3,7 @@
 use super::curve::{Body, CurveKernel, Shape};
 use super::fit::Spline;
 use super::gamut::GamutMatrix;
+use super::perceptual::Perceptual;
 use super::power::{Power, Precision, ToeKernel};
 use super::steps::{Norm, Step};
 use crate::color::{Curve, Encoding, HLG_LUMINANCE_FLOOR, HLG_SYSTEM_GAMMA, Matrix3, ToneCurve, Transfer};
@@ -34,7 +35,9 @@ impl Step {
                 }
                 Op::Ootf(weights) => steps.push(ootf(weights, HLG_SYSTEM_GAMMA)),
                 Op::Gamut { matrix, scale } => steps.push(gamut(matrix.unwrap_or(Matrix3::IDENTITY), scale)),
-                Op::ToneMap(tone) => steps.push(tone_map(tone)),
+                Op::ToneMap(tone) => {
+                    steps.push(Perceptual::new(tone, 1.0).map_or_else(|| tone_map(tone), Self::Perceptual))
+                }
                 Op::InverseOotf(weights) => {
                     steps.extend([Self::Curve(clip()), ootf(weights, 1.0 / HLG_SYSTEM_GAMMA)])
                 }

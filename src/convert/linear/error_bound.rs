@@ -20,6 +20,8 @@ pub struct ErrorBound {
     pub output: &'static PixelFormat,
     pub path: LightPath,
     pub to_codes: Matrix3,
+    /// Of the R'G'B' that comes in.
+    pub input_error: f64,
 }
 
 impl ErrorBound {
@@ -46,6 +48,7 @@ impl ErrorBound {
     /// The light that the kernels make of a grey, given what the input LUT makes of it.
     fn computed(&self, gamut: &GamutStage, stored: f64) -> f64 {
         match gamut.stored {
+            GamutInput::Sensor(_) => stored,
             GamutInput::Light => stored / stored_white(),
             GamutInput::SqrtLight { .. } => self.displayed(stored * stored),
             GamutInput::Samples(eotf) => {
@@ -79,7 +82,8 @@ impl ErrorBound {
         const POINTS: usize = 400;
         // NaN, for a LUT that wraps around, must survive.
         let worse = |a: f64, b: f64| if a > b || a.is_nan() { a } else { b };
-        let signal_error = if input_lut.is_some() { RgbMatrix::ERROR } else { FLOAT_SIGNAL_ERROR };
+        let signal_error =
+            self.input_error + if input_lut.is_some() { RgbMatrix::ERROR } else { FLOAT_SIGNAL_ERROR };
         let tone_error =
             gamut.and_then(|gamut| gamut.tone).map_or(0.0, |tone| 2.0 * RSQRT_ERROR + tone.error);
         let gain_error = tone_error + self.path.ootf.map_or(0.0, |_| Ootf::ERROR);

@@ -6,6 +6,7 @@ use std::array::from_fn;
 use super::chunk::{Chunk, Line};
 use super::eotf::Eotf;
 use super::lut::Lut;
+use super::perceptual::Perceptual;
 use crate::color::Matrix3;
 use crate::convert::simd::{Floats, IntegerSimd, WORD_BIAS};
 
@@ -44,6 +45,8 @@ pub struct GamutStage {
     pub stored: GamutInput,
     pub matrix: GamutMatrix,
     pub tone: Option<Tone>,
+    /// In place of `tone`.
+    pub perceptual: Option<Perceptual>,
     pub output_lut: Lut,
 }
 
@@ -70,6 +73,8 @@ pub enum GamutInput {
     },
     /// The input's own samples.
     Samples(Eotf),
+    /// A sensor's linear RGB, and the matrix from its words to light.
+    Sensor([[f32; 3]; 3]),
 }
 
 /// Tone-mapped light as a polynomial in one over the root of light, between the knee and the peak.
@@ -86,6 +91,9 @@ impl GamutStage {
     pub fn run<S: IntegerSimd>(&self, simd: S, line: &mut impl Line<S>, blocks: usize) {
         Chunk::each(simd, line, blocks, |chunk| {
             self.read_with_matrix(simd, chunk);
+            if let Some(tone) = &self.perceptual {
+                chunk.change(inlined!(|rgb, _| tone.apply(simd, rgb)));
+            }
             if let Some(tone) = &self.tone {
                 chunk.measure(inlined!(|[r, g, b]| tone.gain(simd, r.max(g).max(b))));
                 chunk.write(&self.output_lut, inlined!(|light, gain| light.mul_add(gain, simd.splat(1.0))));
@@ -105,6 +113,13 @@ impl GamutStage {
             GamutInput::SqrtLight { scale } => chunk.read(inlined!(move |words| {
                 let roots = each!([0 1 2], |c| words[c] - simd.splat(BIAS));
                 self.apply_matrix(simd, each!([0 1 2], |c| roots[c] * roots[c] * simd.splat(scale)))
+            })),
+            GamutInput::Sensor(matrix) => chunk.read(inlined!(move |words| {
+                let [r, g, b] = each!([0 1 2], |c| words[c] - simd.splat(WORD_BIAS));
+                self.apply_matrix(simd, each!([0 1 2], |c| {
+        let [red, green, blue] = each!([0 1 2], |source| simd.splat(matrix[c][source]));
+        b.mul_add(blue, g.mul_add(green, r * red)).max(simd.splat(0.0)).min(simd.splat(WHITE as f32))
+    }))
             })),
             GamutInput::Samples(ref eotf) => {
                 eotf.read(simd, chunk);

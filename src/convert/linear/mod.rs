@@ -14,6 +14,7 @@ mod fit;
 mod gamut;
 mod input_lut;
 mod lut;
+mod perceptual;
 mod planning;
 mod power;
 mod steps;

@@ -9,9 +9,13 @@ use super::fit;
 use super::gamut::{GamutInput, GamutMatrix, GamutStage, TONE_TERMS, Tone, WHITE, light_at, stored_white};
 use super::input_lut::{DecodeTerms, InputLut, RgbMatrix};
 use super::lut::Lut;
-use crate::color::{LightPath, Matrix3, ToneCurve};
+use super::perceptual::Perceptual;
+use crate::color::{Curve, LightPath, Matrix3, ToneCurve};
 use crate::convert::format::PixelFormat;
 use crate::convert::plan::Nonlinear;
+
+/// What the rounding of a demosaic in 15 bits comes to, at three standard deviations.
+const SENSOR_ERROR: f64 = 1.5 / 32768.0;
 
 pub struct LinearLightPlan {
     /// Absent when the gamut stage decodes the input's own samples.
@@ -25,9 +29,26 @@ impl LinearLightPlan {
         let (input, output) = (&list.input, list.ending.output.format);
         // Words have no room to resample deeper chroma exactly, and LUTs are too coarse for it.
         let suits = |format: &PixelFormat| (8..=10).contains(&format.depth());
-        let path = list.light_path().filter(|_| suits(input.format) && suits(output))?;
-        let (terms, bound) =
-            (DecodeTerms::of(list.matrix)?, ErrorBound { output, path, to_codes: list.ending.matrix });
+        let path = list.light_path().filter(|_| suits(output))?;
+        let mut bound = ErrorBound { output, path, to_codes: list.ending.matrix, input_error: 0.0 };
+        if input.is_from_sensor {
+            let is_linear = matches!(path.decode, Curve::Power { exponent: 1.0, .. }) && path.scale == 1.0;
+            let matrix =
+                list.matrix.0.map(|row| row.map(|weight| (weight * WHITE / input.levels(0).span) as f32));
+            let gamut = GamutStage {
+                stored: GamutInput::Sensor(matrix),
+                ..gamut_stage(&path).filter(|_| is_linear)?
+            };
+            let gain = list
+                .matrix
+                .0
+                .iter()
+                .map(|row| row.iter().map(|weight| weight.abs()).sum())
+                .fold(0.0, f64::max);
+            bound.input_error = SENSOR_ERROR * gain;
+            return bound.accepts(None, Some(&gamut)).then_some(Self { input_lut: None, gamut: Some(gamut) });
+        }
+        let terms = DecodeTerms::of(list.matrix).filter(|_| suits(input.format) && !input.is_computed)?;
 
         let light = |signal: f64| path.decode.decode(signal);
         let with_lut = |curve: &dyn Fn(f64) -> f64, gamut: Option<GamutStage>| {
@@ -60,10 +81,12 @@ impl LinearLightPlan {
 }
 
 fn gamut_stage(path: &LightPath) -> Option<GamutStage> {
+    let perceptual = path.tone.and_then(|curve| Perceptual::new(curve, WHITE));
     Some(GamutStage {
         stored: GamutInput::Light,
         matrix: GamutMatrix::new(path.gamut.unwrap_or(Matrix3::IDENTITY), 1.0),
-        tone: match path.tone {
+        perceptual,
+        tone: match path.tone.filter(|_| perceptual.is_none()) {
             Some(curve) => Some(tone(curve)?),
             None => None,
         },

@@ -2,6 +2,7 @@
 
 use super::curve::CurveKernel;
 use super::gamut::GamutMatrix;
+use super::perceptual::Perceptual;
 use crate::color::Encoding;
 use crate::convert::simd::{Floats, Simd};
 
@@ -23,6 +24,7 @@ pub enum Step {
         norm: Norm,
         curve: CurveKernel,
     },
+    Perceptual(Perceptual),
     /// Constant-luminance Y'CbCr to R', Y', B'.
     AddChroma,
     /// The reverse.
@@ -76,6 +78,9 @@ impl Step {
                     let gain = mapped / norm.of(simd, r, g, b).max(simd.splat(floor));
                     [r * gain, g * gain, b * gain]
                 });
+            }
+            Self::Perceptual(tone) => {
+                each_pixel!(simd, values, alpha, |[r, g, b], _| tone.apply(simd, [r, g, b]))
             }
             Self::AddChroma => each_pixel!(simd, values, alpha, |[y, cb, cr], _| [
                 cr.mul_add(by_sign(simd, cr, red_low, red_high), y),

@@ -5,7 +5,7 @@ use std::fmt;
 use super::chroma::Grid;
 use super::ops::{Codes, Op, Resample, Sampling, Scale};
 use super::views::Affine;
-use crate::color::{Encoding, Family, LightPath};
+use crate::color::{Encoding, Family, LightPath, Matrix3};
 use crate::convert::conversion::{Conversion, Dither, Scan, Side};
 use crate::convert::format::ALPHA;
 
@@ -97,8 +97,21 @@ fn lower(conversion: &Conversion, Content { scan, is_opaque }: Content) -> Vec<O
         dither => dither == Dither::Bayer,
     };
 
-    let (stored, decode) = (sampling(input, size), Op::Matrix(to_codes(input).inverse().without_residue()));
     let mut ops = vec![Op::Unpack(Codes::new(&input, size))];
+    let decode = if !conversion.has_levels() {
+        to_codes(input).inverse().without_residue()
+    } else if input.format.mosaic.is_some() {
+        ops.extend([Op::Levels, Op::Demosaic(options.sensor.demosaic)]);
+        options.sensor.matrix.unwrap_or(Matrix3::IDENTITY)
+    } else {
+        ops.push(Op::Levels);
+        Matrix3::from_columns([
+            if is_constant_luminance(input) { [1.0, 0.0, 0.0] } else { [1.0; 3] },
+            [0.0; 3],
+            [0.0; 3],
+        ])
+    };
+    let (stored, decode) = (sampling(input, size), Op::Matrix(decode));
     if conversion.scales_straight_alpha() && !is_opaque {
         ops.extend([resample(stored, pixels(size), true), decode, Op::Premultiply { clips: false }]);
         ops.extend([resample(pixels(size), working, false), Op::Unpremultiply]);

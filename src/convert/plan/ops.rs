@@ -1,7 +1,8 @@
 //! The operations.
 //!
 //! Between `Unpack` and the first `Matrix`, and between the last one and `Quantize`, values are codes
-//! counted from their zero. In between, white is 1. Alpha stays in codes throughout.
+//! counted from their zero. In between, and after `Levels`, white is 1.
+//! Alpha stays in codes throughout.
 
 use std::array::from_fn;
 use std::fmt;
@@ -9,12 +10,15 @@ use std::fmt;
 use super::chroma::{Grid, Resampling};
 use super::scale::FilterBank;
 use crate::color::{Curve, Levels, Matrix3, ToneCurve};
-use crate::convert::conversion::{ChromaResampler, ScaleMethod, Scan, Side};
+use crate::convert::conversion::{ChromaResampler, Demosaic, ScaleMethod, Scan, Side};
 use crate::convert::format::{ALPHA, PixelFormat};
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Op {
     Unpack(Codes),
+    /// From a sensor's codes to values from 0 to 1, by each frame's own levels and gains.
+    Levels,
+    Demosaic(Demosaic),
     Resample(Resample),
     /// Each component is computed on its own grid, to which the `Resample` before it brings all three.
     Matrix(Matrix3),
@@ -76,6 +80,8 @@ pub struct Codes {
     levels: [Levels; 4],
     /// Whether the colour is R'G'B' that operations have made, so that only alpha is still the format's.
     pub is_computed: bool,
+    /// Whether that came straight from `Levels` or `Demosaic`.
+    pub is_from_sensor: bool,
 }
 
 impl Codes {
@@ -85,14 +91,14 @@ impl Codes {
             ALPHA => Levels::full(bits[ALPHA]),
             _ => side.colorimetry.levels(component, bits[component]),
         });
-        Self { format: side.format, width, height, bits, levels, is_computed: false }
+        Self { format: side.format, width, height, bits, levels, is_computed: false, is_from_sensor: false }
     }
 
     /// With R'G'B' of these levels in place of the format's colour.
     pub fn computed(mut self, levels: Levels) -> Self {
         self.bits[..ALPHA].fill(16);
         self.levels[..ALPHA].fill(levels);
-        Self { is_computed: true, ..self }
+        Self { is_computed: true, is_from_sensor: false, ..self }
     }
 
     /// Whether a component's samples are those in the frame.
@@ -121,6 +127,11 @@ impl Codes {
     /// Values to codes counted from their zero.
     pub fn spans(&self) -> Matrix3 {
         Matrix3::diagonal(from_fn(|component| self.levels(component).span))
+    }
+
+    /// As [`Self::computed`], for what `Levels` and `Demosaic` make.
+    pub fn developed(self, levels: Levels) -> Self {
+        Self { is_from_sensor: true, ..self.computed(levels) }
     }
 
     pub fn columns(&self, component: usize) -> usize {

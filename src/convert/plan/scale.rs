@@ -96,8 +96,18 @@ impl FilterBank {
         &self.weights[self.windows[output].1.clone()]
     }
 
+    pub fn has_negative_taps(&self) -> bool {
+        self.weights.iter().any(|&weight| weight < 0.0)
+    }
+
     pub fn max_taps(&self) -> usize {
         self.windows.iter().map(|(_, weights)| weights.len()).max().unwrap_or(1)
+    }
+
+    /// [`Self::fixed_point`] for each two taps. An odd tap's partner has no weight.
+    pub fn paired(&self, output: usize, bits: i32) -> Vec<[i16; 2]> {
+        let weights: Vec<i16> = self.fixed_point(output, bits).map(|weight| weight as i16).collect();
+        weights.chunks(2).map(|pair| [pair[0], pair.get(1).copied().unwrap_or(0)]).collect()
     }
 
     /// The weights times `1 << bits`. Rounding errors are carried on, so that they add up to exactly that.

@@ -31,6 +31,10 @@ impl Affine {
         Self::after(*input, rest).filter(Self::keeps_size)
     }
 
+    pub fn is_from_sensor(&self) -> bool {
+        self.input.is_from_sensor
+    }
+
     pub fn keeps_size(&self) -> bool {
         (self.input.width, self.input.height) == (self.output.width, self.output.height)
     }
@@ -51,7 +55,9 @@ impl Affine {
     /// For computed R'G'B' that has these levels, and not 0 to 1.
     pub fn with_input_levels(self, levels: Levels) -> Self {
         let matrix = self.matrix * Matrix3::diagonal([1.0 / levels.span; 3]);
-        Self { input: self.input.computed(levels), matrix, ..self }
+        let input =
+            if self.is_from_sensor() { self.input.developed(levels) } else { self.input.computed(levels) };
+        Self { input, matrix, ..self }
     }
 
     pub fn expression(&self, component: usize) -> Expression {

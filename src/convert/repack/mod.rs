@@ -15,7 +15,7 @@ mod widen;
 use super::conversion::MAX_DIMENSION;
 use super::format::{Coding, PixelFormat};
 use super::frame::{Band, MAX_PLANES, Planes};
-use super::kernel::Kernel;
+use super::kernel::{Input, Kernel};
 use super::plan::{Affine, Codes, Op};
 use super::simd::{InputRow, IntegerSimd, OutputRow, StoreHint, Tier};
 use filter::Filter;
@@ -137,7 +137,8 @@ impl Kernel for Plan {
         ((), 0)
     }
 
-    fn run(&self, tier: Tier, input: &Planes<'_>, band: &mut Band<'_>, (): &mut ()) {
+    fn run(&self, tier: Tier, input: &Input<'_>, band: &mut Band<'_>, (): &mut ()) {
+        let input = input.planes;
         self.copies.run(tier, input, band);
         with_integer_simd!(tier, |simd| {
             self.ranges.iter().for_each(|range| range.run(simd, input, band));

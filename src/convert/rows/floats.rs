@@ -8,8 +8,9 @@ use super::graph::{Call, Graph, Inputs, Port};
 use super::row::Row;
 use super::scale_floats::FloatFilter;
 use super::stages::{Ports, Source, Stages};
-use super::{chroma_floats, portable, scale_floats};
+use super::{chroma_floats, demosaic, levels, portable, scale_floats};
 use crate::color::Levels;
+use crate::convert::conversion::Demosaic;
 use crate::convert::format::{ALPHA, Coding, Field};
 use crate::convert::frame::MAX_PLANES;
 use crate::convert::linear::Step;
@@ -29,6 +30,7 @@ fn blank(samples: usize) -> Row {
 
 impl<S: Simd> Stages for FloatStages<S> {
     const RGB_LEVELS: Levels = Levels { zero: 0.0, span: 1.0 };
+    const SENSOR_LEVELS: Levels = Self::RGB_LEVELS;
     const PIXELS_PER_THREAD: [usize; 2] = [300_000, 100_000];
 
     fn unpack(&self, graph: &mut Graph, input: &Codes) -> Ports {
@@ -37,7 +39,13 @@ impl<S: Simd> Stages for FloatStages<S> {
             let plain_bytes = format.plain_row_bytes(plane, input.width);
             let run = move |Call { row, outputs, frame, .. }: Call<'_, '_>| {
                 let plain = &mut outputs[0].lanes_mut()[..plain_bytes];
-                coding::expand(simd, format.coding, frame[plane].row(row), frame[1].data, plain);
+                coding::expand(
+                    simd,
+                    format.coding,
+                    frame.planes[plane].row(row),
+                    frame.planes[1].data,
+                    plain,
+                );
             };
             (format.coding != Coding::Plain).then(|| graph.add(&[], vec![Row::new(plain_bytes, 0u8)], run)[0])
         });
@@ -45,12 +53,29 @@ impl<S: Simd> Stages for FloatStages<S> {
             let (field, columns) = (format.fields[component]?, input.columns(component));
             let (plain, zero) = (expanded[field.plane], input.levels(component).zero as f32);
             let run = move |Call { row, inputs, outputs, frame, .. }: Call<'_, '_>| {
-                let bytes = plain
-                    .map_or_else(|| frame[field.plane].row(row), |port| inputs.get(port, row).lanes_from(0));
+                let bytes = plain.map_or_else(
+                    || frame.planes[field.plane].row(row),
+                    |port| inputs.get(port, row).lanes_from(0),
+                );
                 portable::extract(simd, bytes, field, zero, &mut outputs[0].lanes_mut()[..columns]);
             };
             Some(graph.add(plain.as_slice(), vec![blank(columns)], run)[0])
         })
+    }
+
+    fn develop(
+        &self,
+        graph: &mut Graph,
+        codes: Port,
+        input: &Codes,
+        demosaic: Option<Demosaic>,
+        _: &Codes,
+    ) -> Option<Ports> {
+        let values = levels::add_floats(self.0, graph, codes, input);
+        match demosaic {
+            Some(method) => demosaic::add_floats(self.0, graph, values, input, method),
+            None => Some([Some(values), None, None, None]),
+        }
     }
 
     fn resample(&self, graph: &mut Graph, port: Port, resampling: Resampling) -> Port {

@@ -3,7 +3,8 @@
 use std::ops::Range;
 
 use super::row::Row;
-use crate::convert::frame::{Band, Planes};
+use crate::convert::frame::Band;
+use crate::convert::kernel::Input;
 use crate::convert::plan::{FilterBank, MAX_TAPS, Resampling, Taps};
 
 /// One output of a stage.
@@ -20,7 +21,7 @@ pub struct Call<'a, 'frame> {
     pub taps: Range<usize>,
     pub inputs: Inputs<'a>,
     pub outputs: &'a mut [Row],
-    pub frame: &'a Planes<'a>,
+    pub frame: &'a Input<'a>,
     pub band: &'a mut Band<'frame>,
 }
 
@@ -134,7 +135,7 @@ impl Graph {
         (Rings(rings), bytes)
     }
 
-    pub fn run(&self, frame: &Planes<'_>, band: &mut Band<'_>, Rings(rings): &mut Rings) {
+    pub fn run(&self, frame: &Input<'_>, band: &mut Band<'_>, Rings(rings): &mut Rings) {
         rings.iter_mut().flatten().for_each(|(held, _)| *held = None);
         for line in band.lines.clone() {
             for &(stage, lines_per_row) in &self.sinks {
@@ -146,24 +147,31 @@ impl Graph {
         }
     }
 
-    fn pull(&self, index: usize, row: usize, frame: &Planes<'_>, band: &mut Band<'_>, rings: &mut [Ring]) {
+    #[inline(always)]
+    fn pull(&self, index: usize, row: usize, frame: &Input<'_>, band: &mut Band<'_>, rings: &mut [Ring]) {
+        let ring = &mut rings[index];
+        let slot = row & (ring.len() - 1);
+        if ring[slot].0.replace(row) != Some(row) {
+            self.compute(index, row, frame, band, rings);
+        }
+    }
+
+    fn compute(&self, index: usize, row: usize, frame: &Input<'_>, band: &mut Band<'_>, rings: &mut [Ring]) {
         let (stage, (earlier, later)) = (&self.stages[index], rings.split_at_mut(index));
         let slot = row & (later[0].len() - 1);
-        let (held, outputs) = &mut later[0][slot];
-        if held.replace(row) == Some(row) {
-            return;
-        }
-        let (Window { first, taps: count, step }, span) = match &stage.windows {
-            Some((window, span)) => (window(row), *span),
-            None => (Window { first: row, taps: 1, step: 1 }, 1),
-        };
-        let mut taps = 0..0;
-        while taps.end < count {
-            taps = taps.end..count.min(taps.end + ((span - 1) >> step.ilog2()) + 1);
-            for &input in &stage.inputs {
-                taps.clone().for_each(|tap| self.pull(input, first + tap * step, frame, band, earlier));
+        let outputs = &mut later[0][slot].1;
+        if let Some((window, span)) = &stage.windows {
+            let (window, mut taps) = (window(row), 0..0);
+            while taps.end < window.taps {
+                taps = taps.end..window.taps.min(taps.end + ((span - 1) >> window.step.ilog2()) + 1);
+                for &input in &stage.inputs {
+                    taps.clone().for_each(|tap| self.pull(input, window.row(tap), frame, band, earlier));
+                }
+                (stage.run)(Call { row, taps: taps.clone(), inputs: Inputs(earlier), outputs, frame, band });
             }
-            (stage.run)(Call { row, taps: taps.clone(), inputs: Inputs(earlier), outputs, frame, band });
+        } else {
+            stage.inputs.iter().for_each(|&input| self.pull(input, row, frame, band, earlier));
+            (stage.run)(Call { row, taps: 0..1, inputs: Inputs(earlier), outputs, frame, band });
         }
         if stage.repeats_edges {
             outputs.iter_mut().for_each(Row::repeat_edges);

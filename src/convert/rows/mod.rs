@@ -6,14 +6,17 @@
 
 mod chroma_floats;
 mod chroma_words;
+mod demosaic;
 mod floats;
 mod graph;
+mod levels;
 mod lut;
 mod matrix;
 mod pack;
 mod packing;
 mod portable;
 mod row;
+mod scale_bytes;
 mod scale_floats;
 mod scale_horizontal;
 mod scale_vertical;
@@ -22,8 +25,8 @@ mod unpack;
 mod words;
 
 use super::format::ALPHA;
-use super::frame::{Band, Planes};
-use super::kernel::Kernel;
+use super::frame::Band;
+use super::kernel::{Input, Kernel};
 use super::plan::{Affine, Nonlinear, Op};
 use super::repack::Copies;
 use super::simd::{Portable, Tier};
@@ -54,9 +57,18 @@ impl Plan {
         let [Op::Unpack(mut input), ref ops @ ..] = *ops else { return None };
         let (mut graph, mut ops) = (Graph::default(), ops);
         let mut ports = stages.unpack(&mut graph, &input);
+        if let [Op::Levels, ref rest @ ..] = *ops {
+            let (demosaic, rest) = match *rest {
+                [Op::Demosaic(method), ref rest @ ..] => (Some(method), rest),
+                _ => (None, rest),
+            };
+            let [.., Op::Pack(output)] = *rest else { return None };
+            ports = stages.develop(&mut graph, ports[0]?, &input, demosaic, &output)?;
+            (input, ops) = (input.developed(T::SENSOR_LEVELS), rest);
+        }
         let affine = loop {
             match Affine::after(input, ops) {
-                Some(affine) if input.is_computed => break affine.with_input_levels(T::RGB_LEVELS),
+                Some(affine) if input.is_computed => break affine.with_input_levels(input.levels(0)),
                 Some(affine) => break affine,
                 None => {}
             }
@@ -80,7 +92,7 @@ impl Plan {
         let on_luma = on_grid(0)?;
         let on_chroma = if affine.output.format.is_subsampled() { on_grid(1)? } else { on_luma };
         stages.pack(&mut graph, [on_luma, on_chroma, on_chroma, on_luma], &affine);
-        let is_affine = !affine.input.is_computed;
+        let is_affine = !affine.input.is_computed || affine.is_from_sensor();
         let pixels_per_thread = T::PIXELS_PER_THREAD[usize::from(!is_affine)];
         Some(Self { graph, copies: Copies::new(&affine), is_affine, pixels_per_thread })
     }
@@ -101,8 +113,8 @@ impl Kernel for Plan {
         self.graph.rings()
     }
 
-    fn run(&self, tier: Tier, input: &Planes<'_>, band: &mut Band<'_>, rings: &mut Rings) {
-        self.copies.run(tier, input, band);
+    fn run(&self, tier: Tier, input: &Input<'_>, band: &mut Band<'_>, rings: &mut Rings) {
+        self.copies.run(tier, input.planes, band);
         self.graph.run(input, band, rings);
     }
 }

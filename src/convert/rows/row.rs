@@ -77,6 +77,11 @@ impl Row {
         &mut self.lanes_mut().as_chunks_mut().0[..count]
     }
 
+    /// The row with its margin, and the index of its first sample.
+    pub fn with_margin_mut<T: Pod>(&mut self) -> (&mut [T], usize) {
+        (cast_slice_mut(&mut self.lines), MARGIN / size_of::<T>())
+    }
+
     /// Repeats the first and the last sample as far as a chroma filter reaches.
     pub fn repeat_edges(&mut self) {
         fn repeat<T: Pod>(lanes: &mut [T], count: usize) {

@@ -2,9 +2,11 @@
 //!
 //! Half a vector holds eight words of the input. A byte shuffle spreads them over four outputs of two
 //! taps, two of four or one of eight, whichever the ratio allows. Further rounds take the later taps.
+//! Bilinear enlarging and halving are common enough for shorter loops of their own.
 
 use std::array::from_fn;
 use std::collections::HashMap;
+use std::ops::Range;
 
 use super::row::{Row, Vector};
 use super::scale_vertical::WORD_WEIGHT_BITS;
@@ -16,8 +18,11 @@ const OUTPUTS: usize = 16;
 /// Beyond this, the rounding of the weights would show.
 const MAX_TAPS: usize = 256;
 
-/// By its taps a round.
+/// `Two`, `Four` and `Eight` are taps a round.
 pub enum Filter {
+    Interpolating(Interpolation),
+    /// The first block and the last have edges, and so weights of their own.
+    Halving(Halving, Blocks<4>),
     Two(Blocks<4>),
     Four(Blocks<8>),
     Eight(Blocks<16>),
@@ -38,7 +43,8 @@ pub struct Blocks<const LOADS: usize> {
 struct Aligned(Vector);
 
 impl Filter {
-    pub fn new(bank: &FilterBank) -> Option<Self> {
+    /// `may_overshoot` says whether the input can lie outside the codes.
+    pub fn new(bank: &FilterBank, may_overshoot: bool) -> Option<Self> {
         // Starts must not fall, and no window may reach far past the row.
         let mut starts: Vec<usize> = (0..bank.outputs()).map(|output| bank.start(output)).collect();
         (1..starts.len()).rev().for_each(|next| starts[next - 1] = starts[next - 1].min(starts[next]));
@@ -46,7 +52,9 @@ impl Filter {
         let taps =
             ends.zip(&starts).map(|(end, start)| end - start).max().filter(|&taps| taps <= MAX_TAPS)?;
         starts.iter_mut().for_each(|start| *start = (bank.inputs - taps).min(*start));
-        (Blocks::new(bank, &starts, taps).map(Self::Two))
+        (Interpolation::new(bank, &starts).filter(|_| !may_overshoot).map(Self::Interpolating))
+            .or_else(|| Some(Self::Halving(Halving::new(bank)?, Blocks::new(bank, &starts, taps)?)))
+            .or_else(|| Blocks::new(bank, &starts, taps).map(Self::Two))
             .or_else(|| Blocks::new(bank, &starts, taps).map(Self::Four))
             .or_else(|| Blocks::new(bank, &starts, taps).map(Self::Eight))
     }
@@ -60,20 +68,132 @@ impl Filter {
         limits: [u16; 2],
         output: &mut Row,
     ) {
-        let finish = (WORD_WEIGHT_BITS - unit_bits, limits.map(|limit| (limit ^ 0x8000) as i16));
+        let finish = Finish { unit_bits, limits };
         macro_rules! with_rounds {
             ($blocks:ident, $($rounds:literal)*) => {
                 match $blocks.rounds {
-                    $($rounds => $blocks.run::<S, $rounds>(simd, input, finish, output),)*
-                    _ => $blocks.run::<S, 0>(simd, input, finish, output),
+                    $($rounds => $blocks.run::<S, $rounds>(simd, input, finish, $blocks.all(), output),)*
+                    _ => $blocks.run::<S, 0>(simd, input, finish, $blocks.all(), output),
                 }
             };
         }
         match self {
-            Self::Two(blocks) => with_rounds!(blocks, 1 2 3),
+            Self::Interpolating(interpolation) => interpolation.run(simd, input, unit_bits, output),
+            Self::Halving(halving, blocks) => {
+                halving.run(simd, input, finish, output);
+                for edge in [0..1, halving.blocks.end..blocks.all().end] {
+                    blocks.run::<S, 0>(simd, input, finish, edge, output);
+                }
+            }
+            Self::Two(blocks) => with_rounds!(blocks, 2 3),
             Self::Four(blocks) => with_rounds!(blocks, 1 2),
             Self::Eight(blocks) => with_rounds!(blocks, 1 2),
         }
+    }
+}
+
+/// From 32-bit sums to unsigned words.
+#[derive(Clone, Copy)]
+struct Finish {
+    unit_bits: i32,
+    limits: [u16; 2],
+}
+
+impl Finish {
+    /// What a sum starts from, so that it rounds.
+    #[inline(always)]
+    fn start<S: IntegerSimd>(self, simd: S) -> S::Words {
+        simd.load_words(&bytemuck::cast([1i32 << (WORD_WEIGHT_BITS - self.unit_bits - 1); 8]))
+    }
+
+    #[inline(always)]
+    fn apply<S: IntegerSimd>(self, simd: S, [first, second]: [S::Words; 2]) -> S::Words {
+        let [low, high] = each!([0 1], |end| simd.splat_word((self.limits[end] ^ 0x8000) as i16));
+        centred(simd, first.narrow_i32(second, WORD_WEIGHT_BITS - self.unit_bits).clamp(low, high))
+    }
+}
+
+/// Two taps between 0 and 1, with eight outputs to a load. That needs no 32-bit sums, and cannot overshoot.
+pub struct Interpolation {
+    loads: Scattered<2>,
+    /// For each block: the shuffles of both taps, and the weight of the second in Q15.
+    tables: Vec<[Aligned; 3]>,
+}
+
+impl Interpolation {
+    fn new(bank: &FilterBank, starts: &[usize]) -> Option<Self> {
+        let (mut offsets, mut tables) = (Vec::new(), Vec::new());
+        for first in (0..starts.len()).step_by(OUTPUTS) {
+            let outputs: [usize; OUTPUTS] = from_fn(|index| (first + index).min(starts.len() - 1));
+            let (mut words, mut weights) = ([[0; OUTPUTS]; 2], [0i16; OUTPUTS]);
+            for (lane, &output) in outputs.iter().enumerate() {
+                let (word, taps) = (bank.start(output) - starts[outputs[lane / 8 * 8]], bank.weights(output));
+                (taps.len() <= 2 && word + taps.len() <= 8 && taps.iter().all(|&weight| weight > 0.0))
+                    .then_some(())?;
+                [words[0][lane], words[1][lane]] = [word, word + taps.len() - 1];
+                weights[lane] = (taps.get(1).unwrap_or(&0.0) * 32768.0).round() as i16;
+            }
+            let [own, next] = words.map(|words| from_fn(|byte| (2 * words[byte / 2] + byte % 2) as u8));
+            tables.push([own, next, bytemuck::cast(weights)].map(Aligned));
+            offsets.push([0, 8].map(|lane| 2 * starts[outputs[lane]] as u32));
+        }
+        Some(Self { loads: Scattered::new(offsets, 16), tables })
+    }
+
+    fn run<S: IntegerSimd>(&self, simd: S, input: &Row, unit_bits: i32, output: &mut Row) {
+        vectorize!(simd, {
+            let (blocks, scale) = (
+                self.loads.runs(input.lanes_from(0), 0..self.tables.len(), 16),
+                simd.splat_word(1 << unit_bits),
+            );
+            for ((runs, table), [result]) in
+                blocks.zip(&self.tables).zip(output.groups_mut::<1>(self.tables.len()))
+            {
+                let words = simd.load_halves(bytes(runs[0], 0), bytes(runs[1], 0));
+                let [own, next] = each!([0 1], |tap| words.shuffle(simd.load_words(&table[tap].0)));
+                let between = own.wrapping_add(next.wrapping_sub(own).mul_q15(simd.load_words(&table[2].0)));
+                centred(simd, between.wrapping_mul(scale)).store(result);
+            }
+        });
+    }
+}
+
+/// Four taps that are the same for each output, two samples on from the last. That needs no shuffle.
+pub struct Halving {
+    blocks: Range<usize>,
+    /// The first tap of those blocks.
+    start: usize,
+    weights: [[i16; 2]; 2],
+}
+
+impl Halving {
+    fn new(bank: &FilterBank) -> Option<Self> {
+        let blocks = 1..bank.outputs().saturating_sub(2) / OUTPUTS;
+        let weights = (!blocks.is_empty()).then(|| bank.paired(OUTPUTS, WORD_WEIGHT_BITS))?;
+        let start = bank.start(OUTPUTS);
+        let is_alike = |output| {
+            bank.start(output) == start + 2 * (output - OUTPUTS)
+                && bank.paired(output, WORD_WEIGHT_BITS) == weights
+        };
+        (OUTPUTS..blocks.end * OUTPUTS).all(is_alike).then_some(())?;
+        Some(Self { blocks, start, weights: weights.try_into().ok()? })
+    }
+
+    fn run<S: IntegerSimd>(&self, simd: S, input: &Row, finish: Finish, output: &mut Row) {
+        vectorize!(simd, {
+            let [early, late] =
+                each!([0 2], |tap| input.groups_from::<2>((self.start + tap) as isize, self.blocks.len()));
+            let weights = each!([0 1], |pair| simd.load_words(&bytemuck::cast([self.weights[pair]; 8])));
+            for ((early, late), [result]) in
+                early.iter().zip(late).zip(&mut output.groups_mut::<1>(self.blocks.end)[1..])
+            {
+                let sums = each!([0 1], |half| {
+                    let products = each!([0 1], |pair| simd.load_words(&[early, late][pair][half]).madd_words(weights[pair]));
+                    finish.start(simd).add_i32(products[0]).add_i32(products[1])
+                });
+                finish.apply(simd, sums).swap_middle().store(result);
+            }
+        });
     }
 }
 
@@ -128,23 +248,26 @@ impl<const LOADS: usize> Blocks<LOADS> {
         2 * (rounds - 1) * Self::TAPS_A_ROUND + 16
     }
 
-    /// `ROUNDS` is 0 for any number. `bits` is the shift from a sum to a word.
+    fn all(&self) -> Range<usize> {
+        0..self.table_of_block.len()
+    }
+
+    /// `ROUNDS` is 0 for any number.
     fn run<S: IntegerSimd, const ROUNDS: usize>(
         &self,
         simd: S,
         input: &Row,
-        (bits, limits): (i32, [i16; 2]),
+        finish: Finish,
+        blocks: Range<usize>,
         output: &mut Row,
     ) {
         vectorize!(simd, {
             let rounds = if ROUNDS == 0 { self.rounds } else { ROUNDS };
-            let half = simd.load_words(&bytemuck::cast([1i32 << (bits - 1); 8]));
-            let [low, high] = each!([0 1], |end| simd.splat_word(limits[end]));
-            let output = output.groups_mut::<1>(self.table_of_block.len());
-            let blocks =
-                self.loads.runs(input.lanes_from(0), Self::run_bytes(rounds)).zip(&self.table_of_block);
-            for ((runs, &table), [result]) in blocks.zip(output) {
-                let table = &self.tables[table as usize..][..LOADS / 2 * (1 + rounds)];
+            let (tables, output) =
+                (&self.tables[..], &mut output.groups_mut::<1>(blocks.end)[blocks.start..]);
+            let runs = self.loads.runs(input.lanes_from(0), blocks.clone(), Self::run_bytes(rounds));
+            for ((runs, &table), [result]) in runs.zip(&self.table_of_block[blocks]).zip(output) {
+                let table = &tables[table as usize..table as usize + LOADS / 2 * (1 + rounds)];
                 macro_rules! sums {
                     ($vector:expr) => {{
                         let (vector, mut sum) = ($vector % (LOADS / 2), simd.splat_word(0));
@@ -161,7 +284,7 @@ impl<const LOADS: usize> Blocks<LOADS> {
                         sum
                     }};
                 }
-                let [first, second] = each!([0 1], |part| half.add_i32(match Self::OUTPUTS_A_LOAD {
+                let sums = each!([0 1], |part| finish.start(simd).add_i32(match Self::OUTPUTS_A_LOAD {
                     4 => sums!(part),
                     2 => sums!(2 * part).pairwise_add_i32(sums!(2 * part + 1)),
                     _ => {
@@ -169,7 +292,7 @@ impl<const LOADS: usize> Blocks<LOADS> {
                         pairs[0].pairwise_add_i32(pairs[1])
                     }
                 }));
-                centred(simd, first.narrow_i32(second, bits).clamp(low, high)).store(result);
+                finish.apply(simd, sums).store(result);
             }
         });
     }

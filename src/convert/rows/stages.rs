@@ -2,6 +2,7 @@
 
 use super::graph::{Graph, Port};
 use crate::color::Levels;
+use crate::convert::conversion::Demosaic;
 use crate::convert::plan::{Affine, Codes, FilterBank, Nonlinear, Resample, Resampling, Scale};
 
 /// A port for each component that a picture has.
@@ -33,10 +34,21 @@ impl Source {
 pub trait Stages {
     /// Of what [`Self::per_pixel`] gives.
     const RGB_LEVELS: Levels;
+    /// Of what [`Self::develop`] gives.
+    const SENSOR_LEVELS: Levels;
     /// For an affine list, and for any other.
     const PIXELS_PER_THREAD: [usize; 2];
 
     fn unpack(&self, graph: &mut Graph, input: &Codes) -> Ports;
+    /// `Levels`, and `Demosaic` after it. `output` is where the list ends.
+    fn develop(
+        &self,
+        graph: &mut Graph,
+        codes: Port,
+        input: &Codes,
+        demosaic: Option<Demosaic>,
+        output: &Codes,
+    ) -> Option<Ports>;
     fn resample(&self, graph: &mut Graph, port: Port, resampling: Resampling) -> Port;
     /// Scales `components`, which lie on one grid, with a horizontal and a vertical filter.
     fn scale(

@@ -1,7 +1,6 @@
 //! The stages in 16-bit words.
 
 use std::array::from_fn;
-use std::sync::Arc;
 
 use super::graph::{Call, Graph, Port};
 use super::matrix::Sum;
@@ -10,8 +9,9 @@ use super::packing::Packing;
 use super::row::Row;
 use super::stages::{Ports, Source, Stages};
 use super::unpack::unpack_row;
-use super::{chroma_words, lut, matrix, scale_horizontal, scale_vertical};
+use super::{chroma_words, demosaic, levels, lut, matrix, scale_horizontal, scale_vertical};
 use crate::color::Levels;
+use crate::convert::conversion::Demosaic;
 use crate::convert::format::Coding;
 use crate::convert::frame::MAX_PLANES;
 use crate::convert::linear::{LinearLightPlan, Lut};
@@ -26,6 +26,7 @@ fn blank(samples: usize) -> Row {
 
 impl<S: IntegerSimd> Stages for WordStages<S> {
     const RGB_LEVELS: Levels = Lut::LEVELS;
+    const SENSOR_LEVELS: Levels = Levels { zero: 0.0, span: 2.0 * levels::WORD_WHITE as f64 };
     const PIXELS_PER_THREAD: [usize; 2] = [600_000, 150_000];
 
     fn unpack(&self, graph: &mut Graph, input: &Codes) -> Ports {
@@ -39,10 +40,10 @@ impl<S: IntegerSimd> Stages for WordStages<S> {
             rows.push(Row::new(if packing.coding == Coding::Plain { 0 } else { packing.row_bytes }, 0u8));
             let outputs = graph.add(&[], rows, move |Call { row, outputs, frame, .. }| {
                 let (slots, plain) = outputs.split_at_mut(packing.slot_count);
-                let mut source = InputRow::of(frame[plane], row);
+                let mut source = InputRow::of(frame.planes[plane], row);
                 if packing.coding != Coding::Plain {
                     let plain = &mut plain[0].lanes_mut()[..packing.row_bytes];
-                    coding::expand_vectors(simd, packing.coding, source, frame[1].data, plain);
+                    coding::expand_vectors(simd, packing.coding, source, frame.planes[1].data, plain);
                     source = InputRow::cached(plain);
                 }
                 unpack_row(simd, &packing, source, slots);
@@ -53,6 +54,25 @@ impl<S: IntegerSimd> Stages for WordStages<S> {
             }
         }
         ports
+    }
+
+    fn develop(
+        &self,
+        graph: &mut Graph,
+        codes: Port,
+        input: &Codes,
+        demosaic: Option<Demosaic>,
+        output: &Codes,
+    ) -> Option<Ports> {
+        // Values have 15 bits here.
+        (output.format.depth() <= 10).then_some(())?;
+        Some(match demosaic {
+            Some(method) => {
+                let columns = levels::add_mosaic_words(self.0, graph, codes, input)?;
+                demosaic::add_words(self.0, graph, columns, input, method)?
+            }
+            None => [Some(levels::add_grey_words(self.0, graph, codes, input)), None, None, None],
+        })
     }
 
     fn resample(&self, graph: &mut Graph, port: Port, resampling: Resampling) -> Port {
@@ -78,18 +98,22 @@ impl<S: IntegerSimd> Stages for WordStages<S> {
         // Words lose their lowest bit between the two passes, so a flat colour of 16 bits would not stay.
         let fits =
             |&(component, _): &(usize, Port)| codes.bits(component) < 16 || !codes.is_stored(component);
-        let across =
-            Arc::new(scale_horizontal::Filter::new(&horizontal).filter(|_| components.iter().all(fits))?);
+        let across = scale_horizontal::Filter::new(&horizontal, vertical.has_negative_taps())
+            .filter(|_| components.iter().all(fits))?;
         let rows = scale_vertical::add_stages(simd, graph, source, components, &vertical, horizontal.inputs)?;
-        let finish = |(&(component, _), (port, unit_bits)): (&(usize, Port), (Port, i32))| {
-            let (filter, zero) = (across.clone(), codes.word_levels(component).zero);
-            let limits =
-                source.limits(component).map(|code| (zero + code * codes.code_size(component)) as u16);
-            graph.add(&[port], vec![blank(horizontal.outputs())], move |call| {
-                filter.run(simd, call.inputs.get(port, call.row), unit_bits, limits, &mut call.outputs[0])
-            })[0]
+        let limits = |component: usize| {
+            source
+                .limits(component)
+                .map(|code| (codes.word_levels(component).zero + code * codes.code_size(component)) as u16)
         };
-        Some(components.iter().zip(rows).map(finish).collect())
+        let passes: Vec<_> =
+            components.iter().zip(rows).map(|(&(component, _), row)| (row, limits(component))).collect();
+        let ports: Vec<Port> = passes.iter().map(|&((port, _), _)| port).collect();
+        Some(graph.add(&ports, vec![blank(horizontal.outputs()); ports.len()], move |call| {
+            for (&((port, unit_bits), limits), output) in passes.iter().zip(call.outputs) {
+                across.run(simd, call.inputs.get(port, call.row), unit_bits, limits, output);
+            }
+        }))
     }
 
     fn per_pixel(&self, graph: &mut Graph, ports: Ports, list: &Nonlinear<'_>) -> Option<[Port; 3]> {

@@ -217,7 +217,9 @@ pub trait Words: Copy + BitAnd<Output = Self> + BitOr<Output = Self> + BitXor<Ou
     fn shuffle(self, indices: Self) -> Self;
     /// Interleaves units of `BYTES` bytes: the first halves of both, then their second halves.
     fn zip<const BYTES: usize>(self, other: Self) -> [Self; 2];
-    /// The one move between halves: 8-byte quarters 0 1 2 3 become 0 2 1 3.
+    /// The low halves of both, then their high halves.
+    fn zip_halves(self, other: Self) -> [Self; 2];
+    /// The other move between halves: 8-byte quarters 0 1 2 3 become 0 2 1 3.
     fn swap_middle(self) -> Self;
 }
 

@@ -374,6 +374,11 @@ impl Words for NeonWords {
     }
 
     #[inline(always)]
+    fn zip_halves(self, other: Self) -> [Self; 2] {
+        each!([0 1], |half| Self([self.0[half], other.0[half]]))
+    }
+
+    #[inline(always)]
     fn swap_middle(self) -> Self {
         let (low, high) = (cast(self.0[0]), cast(self.0[1]));
         Self(registers!([cast(vzip1q_u64(low, high)), cast(vzip2q_u64(low, high))]))

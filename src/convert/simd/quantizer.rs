@@ -40,13 +40,19 @@ impl Quantizer {
 
     /// For words that have been computed on the scale of a component of the output.
     pub fn rounding(affine: &Affine, component: usize) -> Self {
-        Self::new(affine.output.bits(component), Rounding::of(affine, component))
+        let (bits, rounding) = (affine.output.bits(component), Rounding::of(affine, component));
+        // Only means of a few codes end in a half so often that ties matter.
+        if affine.keeps_size() && !affine.is_from_sensor() {
+            Self::new(bits, rounding)
+        } else {
+            Self::adding(bits, rounding, 0.0)
+        }
     }
 
     /// For the input's own words, where the expression scales them. `None` when 16 bits are too few for that.
     pub fn direct(affine: &Affine, component: usize, source: usize, gain: f64) -> Option<Self> {
         let Affine { input, output, .. } = affine;
-        input.is_stored(source).then_some(())?;
+        (input.is_stored(source) || affine.is_from_sensor()).then_some(())?;
         let (from, to) = (input.word_levels(source), output.word_levels(component));
         let weight = gain * output.code_size(component) / input.code_size(source);
         if (weight - 1.0).abs() > 1e-9 || from.zero != to.zero {

@@ -1,24 +1,24 @@
 //! Loads from places that are only known at run time, with one bounds check for them all.
 #![allow(unsafe_code)]
 
-/// Windows of 16 bytes, a fixed distance apart.
+/// Windows of `N` bytes, a fixed distance apart.
 #[derive(Clone, Copy)]
-pub struct Strided<'a> {
+pub struct Strided<'a, const N: usize> {
     bytes: &'a [u8],
     step: usize,
     count: usize,
 }
 
-impl<'a> Strided<'a> {
+impl<'a, const N: usize> Strided<'a, N> {
     #[inline(always)]
     pub fn new(bytes: &'a [u8], step: usize, count: usize) -> Self {
-        let end = count.checked_sub(1).map(|last| last.saturating_mul(step).saturating_add(16));
+        let end = count.checked_sub(1).map(|last| last.saturating_mul(step).saturating_add(N));
         assert!(end.is_none_or(|end| end <= bytes.len()));
         Self { bytes, step, count }
     }
 
     #[inline(always)]
-    pub fn get(&self, index: usize) -> &'a [u8; 16] {
+    pub fn get(&self, index: usize) -> &'a [u8; N] {
         assert!(index < self.count);
         // SAFETY: `new` has checked that the last window, and so this one, ends within `bytes`.
         unsafe { &*self.bytes.as_ptr().add(index * self.step).cast() }
@@ -38,11 +38,16 @@ impl<const N: usize> Scattered<N> {
         Self { groups, run_bytes, end }
     }
 
-    /// The first `run_bytes` of each run in `bytes`.
+    /// The first `run_bytes` of each run of `groups` in `bytes`.
     #[inline(always)]
-    pub fn runs<'a>(&'a self, bytes: &'a [u8], run_bytes: usize) -> impl Iterator<Item = [&'a [u8]; N]> {
+    pub fn runs<'a>(
+        &'a self,
+        bytes: &'a [u8],
+        groups: std::ops::Range<usize>,
+        run_bytes: usize,
+    ) -> impl Iterator<Item = [&'a [u8]; N]> {
         assert!(self.end <= bytes.len() && run_bytes <= self.run_bytes);
-        self.groups.iter().map(inlined!(move |offsets| {
+        self.groups[groups].iter().map(inlined!(move |offsets| {
             let mut runs = [bytes; N];
             for (run, &offset) in runs.iter_mut().zip(offsets) {
                 // SAFETY: no run ends after `end`, which lies within `bytes`.

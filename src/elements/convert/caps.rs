@@ -4,9 +4,10 @@ use gst::PadDirection;
 use gst_allocators::CAPS_FEATURE_MEMORY_DMABUF;
 
 use super::{formats, geometry};
-use crate::convert::MAX_DIMENSION;
+use crate::convert::{BAYER_FORMATS, MAX_DIMENSION};
 use crate::elements::{drm, filtered, label, strings};
 
+pub const BAYER: &str = "video/x-bayer";
 pub const CHROMA_SITE: &str = "chroma-site";
 pub const CONTENT_LIGHT: &str = "content-light-level";
 pub const MASTERING_DISPLAY: &str = "mastering-display-info";
@@ -18,6 +19,13 @@ fn format_lists(pad: PadDirection) -> [gst::List; 2] {
     [true, false].map(|is_preferred| {
         gst::List::new(names().filter(|name| formats::is_preferred(name) == is_preferred))
     })
+}
+
+fn as_bayer(raw: &gst::StructureRef) -> gst::Structure {
+    let mut structure = raw.to_owned();
+    structure.set_name(BAYER);
+    structure.set("format", gst::List::new(BAYER_FORMATS.iter().map(|format| format.name)));
+    structure
 }
 
 /// What is converted, then what can only pass through.
@@ -33,6 +41,9 @@ pub fn template(pad: PadDirection) -> gst::Caps {
         let mut converted = any_format.clone();
         converted.set("format", list);
         caps.merge_structure(converted);
+    }
+    if pad == PadDirection::Sink {
+        caps.merge_structure(as_bayer(&any_format));
     }
     caps.make_mut().append_structure_full(any_format, Some(gst::CapsFeatures::new_any()));
     caps
@@ -57,19 +68,22 @@ pub fn converted_features(features: &gst::CapsFeaturesRef) -> Option<gst::CapsFe
 }
 
 /// The caps that `caps` of one pad allow on the other, within `filter`. Those that need no conversion come
-/// first, and upstream sees them in downstream's order. Those that need scaling come last.
+/// first, and upstream sees them in downstream's order. Scaling and Bayer come last.
 pub fn across(pad: PadDirection, caps: &gst::Caps, filter: Option<&gst::Caps>, scales: bool) -> gst::Caps {
     let other_pad = if pad == PadDirection::Sink { PadDirection::Src } else { PadDirection::Sink };
     if caps.is_any() {
         return filtered(template(other_pad), filter);
     }
-    let [mut unchanged, mut converted, mut dmabufs] = std::array::from_fn(|_| gst::Caps::new_empty());
+    let [mut unchanged, mut converted, mut dmabufs, mut mosaics] =
+        std::array::from_fn(|_| gst::Caps::new_empty());
     for (structure, features) in caps.iter_with_features() {
         // Colour is never offered on: an element upstream could repeat it without making it true.
         let mut structure = structure.to_owned();
         label::strip(&mut structure);
         structure.remove_fields([CHROMA_SITE, CONTENT_LIGHT, MASTERING_DISPLAY]);
-        unchanged.merge_structure_full(structure.clone(), Some(features.to_owned()));
+        if !structure.has_name(BAYER) {
+            unchanged.merge_structure_full(structure.clone(), Some(features.to_owned()));
+        }
 
         let is_written =
             pad == PadDirection::Sink || features.is_any() || !features.contains(CAPS_FEATURE_MEMORY_DMABUF);
@@ -78,6 +92,10 @@ pub fn across(pad: PadDirection, caps: &gst::Caps, filter: Option<&gst::Caps>, s
         else {
             continue;
         };
+        if pad == PadDirection::Src {
+            mosaics.merge_structure_full(as_bayer(&structure), Some(features.clone()));
+        }
+        structure.set_name("video/x-raw");
         let takes_dmabufs = pad == PadDirection::Src
             && features.iter().all(|name| name == gst::CAPS_FEATURE_MEMORY_SYSTEM_MEMORY);
         for list in format_lists(other_pad) {
@@ -90,20 +108,25 @@ pub fn across(pad: PadDirection, caps: &gst::Caps, filter: Option<&gst::Caps>, s
         }
     }
     converted.merge(dmabufs);
-    let mut scaled = gst::Caps::new_empty();
-    for (structure, features) in converted.iter_with_features().filter(|_| scales) {
-        let mut structure = structure.to_owned();
-        geometry::widen(&mut structure);
-        scaled.merge_structure_full(structure, Some(features.to_owned()));
-    }
+    let scaled = |caps: &gst::Caps| {
+        let mut scaled = gst::Caps::new_empty();
+        for (structure, features) in caps.iter_with_features().filter(|_| scales) {
+            let mut structure = structure.to_owned();
+            geometry::widen(&mut structure);
+            scaled.merge_structure_full(structure, Some(features.to_owned()));
+        }
+        scaled
+    };
     let mut all = match filter {
         Some(filter) if pad == PadDirection::Src => {
             unchanged.intersect_with_mode(filter, gst::CapsIntersectMode::First)
         }
         _ => filtered(unchanged, filter),
     };
-    all.merge(filtered(converted, filter));
-    all.merge(filtered(scaled, filter));
+    // A device that has other formats too has made a picture of its mosaic already.
+    for caps in [converted.clone(), scaled(&converted), mosaics.clone(), scaled(&mosaics)] {
+        all.merge(filtered(caps, filter));
+    }
     all
 }
 

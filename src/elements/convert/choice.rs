@@ -111,7 +111,7 @@ impl Context {
     }
 
     pub fn choose(&self, input: &gst::Caps, allowed: &gst::Caps) -> Result<Output, String> {
-        let input = Input::new(input, self.settings.color.assumption()).ok_or_else(|| {
+        let input = Input::new(input, &self.settings).ok_or_else(|| {
             format!("the input, {}, is not raw video of a known size", wording::summary(input))
         })?;
         let every_format: Vec<&str> =

@@ -29,12 +29,17 @@ pub fn is_stand_in(format: &PixelFormat) -> bool {
     PixelFormat::named(format.name).is_none()
 }
 
+pub fn is_bayer(name: &str) -> bool {
+    PixelFormat::named(name).is_some_and(|format| format.mosaic.is_some())
+}
+
 pub fn is_preferred(name: &str) -> bool {
-    FORMATS[..PREFERRED_FORMATS].iter().any(|format| format.name == name)
+    is_bayer(name) || FORMATS[..PREFERRED_FORMATS].iter().any(|format| format.name == name)
 }
 
 pub fn family_of(name: &str) -> Family {
-    video_format(name).map_or(Family::Ycbcr, |format| foreign::family(VideoFormatInfo::from_format(format)))
+    let unknown = if is_bayer(name) { Family::Rgb } else { Family::Ycbcr };
+    video_format(name).map_or(unknown, |format| foreign::family(VideoFormatInfo::from_format(format)))
 }
 
 /// What a format can hold.

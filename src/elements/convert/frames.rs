@@ -9,7 +9,7 @@ use super::foreign::{Extents, Staging};
 use super::formats;
 use crate::color::Family;
 use crate::convert::{Coding, Converter, MAX_DIMENSION, MAX_PLANES, PixelFormat, Plane, PlaneMut, Scan};
-use crate::elements::{drm, wording};
+use crate::elements::{drm, label, wording};
 
 /// What caps say of the buffers on one pad.
 pub struct FrameShape {
@@ -29,11 +29,37 @@ fn unmappable<E>(_: E) -> String {
     "its memory cannot be mapped".to_owned()
 }
 
+/// GStreamer has no layout for Bayer, and grey has the same plane.
+fn as_grey(format: &PixelFormat, caps: &gst::Caps) -> gst::Caps {
+    let mut caps = caps.copy();
+    for structure in caps.make_mut().iter_mut() {
+        structure.set_name("video/x-raw");
+        structure.set("format", if format.depth() == 8 { "GRAY8" } else { "GRAY16_LE" });
+        label::strip(structure);
+    }
+    caps
+}
+
 impl FrameShape {
     pub fn new(format: &'static PixelFormat, caps: &gst::Caps) -> Result<Self, String> {
         let plain = caps.structure(0).filter(|structure| drm::is_drm(structure)).and_then(drm::to_plain);
-        let info = VideoInfo::from_caps(&plain.map_or_else(|| caps.clone(), gst::Caps::from))
-            .map_err(|_| format!("GStreamer cannot lay out {}", wording::summary(caps)))?;
+        let mut caps_for_layout = plain.map_or_else(|| caps.clone(), gst::Caps::from);
+        if format.mosaic.is_some() {
+            caps_for_layout = as_grey(format, caps);
+        }
+        let unusable = |_| format!("GStreamer cannot lay out {}", wording::summary(caps));
+        let mut info = VideoInfo::from_caps(&caps_for_layout).map_err(unusable)?;
+        if format.mosaic.is_some() {
+            // Unlike grey's, a row of Bayer is a multiple of four samples.
+            let stride = format.plain_row_bytes(0, (info.width() as usize).next_multiple_of(4));
+            let builder = VideoInfo::builder(info.format(), info.width(), info.height())
+                .interlace_mode(info.interlace_mode());
+            info = builder
+                .stride(&[stride as i32])
+                .size(stride * info.field_height() as usize)
+                .build()
+                .map_err(unusable)?;
+        }
         Ok(Self {
             format,
             width: info.width() as usize,
@@ -99,6 +125,7 @@ impl FrameShape {
             stated.family == Family::Rgb && shape(stated) == shape(self.format)
         };
         stated == self.info.format()
+            || self.format.mosaic.is_some()
             || stated.to_str() == drm::FORMAT
             || PixelFormat::named(stated.to_str()).is_some_and(is_reordered)
     }

@@ -18,7 +18,8 @@ use super::notices::Notice;
 use super::output::Output;
 use super::settings::Settings;
 use super::state::State;
-use super::{CAT, allocation, caps, metas};
+use super::{CAT, allocation, caps, metas, sensor};
+use crate::convert::{Conversion, SensorLevels};
 use crate::elements::report::{self, CurrentFormat};
 use crate::elements::{AUTHOR, drm, lock};
 
@@ -35,10 +36,20 @@ struct Negotiated {
     has_refused: bool,
 }
 
+/// What properties that were set leave for the streaming thread to do.
+#[derive(Default)]
+struct Pending {
+    /// Properties are set before the element has a bus to complain on.
+    complaints: Vec<String>,
+    renegotiates: bool,
+}
+
 #[derive(Default)]
 pub struct V4l2ColorConvert {
     settings: Mutex<Settings>,
     has_new_settings: AtomicBool,
+    pending: Mutex<Pending>,
+    current_levels: Mutex<Option<SensorLevels>>,
     negotiated: Mutex<Negotiated>,
     /// `None` for frames that can only pass through.
     state: Mutex<Option<State>>,
@@ -70,11 +81,18 @@ impl ObjectImpl for V4l2ColorConvert {
     }
 
     fn set_property(&self, _: usize, value: &glib::Value, specification: &glib::ParamSpec) {
-        self.change_settings(|settings| settings.set(specification.name(), value));
+        let name = specification.name();
+        let (mut settings, mut pending) = (lock(&self.settings), lock(&self.pending));
+        let sensor = settings.sensor;
+        pending.complaints.extend(settings.set(name, value).err());
+        // A sensor's properties change no caps.
+        pending.renegotiates |= sensor.get(name).is_none();
+        self.has_new_settings.store(true, Ordering::SeqCst);
     }
 
     fn property(&self, _: usize, specification: &glib::ParamSpec) -> glib::Value {
         match specification.name() {
+            sensor::CURRENT_LEVELS => lock(&self.current_levels).map(sensor::describe).to_value(),
             report::PROPERTY => self.current_format.get().to_value(),
             name => lock(&self.settings).get(name),
         }
@@ -121,11 +139,18 @@ impl V4l2ColorConvert {
     fn take_settings(&self) -> bool {
         let has_changed = self.has_new_settings.swap(false, Ordering::SeqCst);
         if has_changed {
+            let misordered = lock(&self.settings).sensor.settle_levels();
+            let complaints = std::mem::take(&mut lock(&self.pending).complaints);
+            complaints.into_iter().chain(misordered).for_each(|complaint| self.complain(&complaint));
             let (settings, negotiated) = (self.settings(), &mut *lock(&self.negotiated));
             negotiated.pinned.take_if(|_| settings.target() != negotiated.settings.target());
             (negotiated.settings, negotiated.is_stale) = (settings, true);
         }
         has_changed
+    }
+
+    fn complain(&self, complaint: &str) {
+        gst::element_imp_warning!(self, gst::LibraryError::Settings, ("{complaint}. That value is not used"));
     }
 
     fn context(&self) -> Context {
@@ -138,6 +163,15 @@ impl V4l2ColorConvert {
     fn renegotiate(&self) {
         let element = self.obj();
         let Some(input) = element.sink_pad().current_caps() else { return };
+        let renegotiates = std::mem::take(&mut lock(&self.pending).renegotiates);
+        if let (false, Some(output)) = (renegotiates, element.src_pad().current_caps()) {
+            let was_passthrough = element.is_passthrough();
+            if self.install(&input, &output).is_ok() && element.is_passthrough() != was_passthrough {
+                // Whether a pool is needed has changed.
+                element.reconfigure_src();
+            }
+            return;
+        }
         element.reconfigure_src();
         // The base class skips `set_caps` when both caps stay.
         if element.reconfigure() && lock(&self.negotiated).is_stale {
@@ -168,6 +202,12 @@ impl V4l2ColorConvert {
                 gst::info!(CAT, imp = self, "converting with {}", state.converter)
             }
             _ => gst::info!(CAT, imp = self, "passing buffers through"),
+        }
+        let with_levels = chosen.conversion.filter(Conversion::has_levels);
+        if let Some(complaint) =
+            with_levels.and_then(|conversion| context.settings.sensor.misfit(conversion.input.format.depth()))
+        {
+            self.complain(&complaint);
         }
         *lock(&self.pointer_mapping) = None;
         let had_state = std::mem::replace(&mut *lock(&self.state), state).is_some();
@@ -260,6 +300,7 @@ impl BaseTransformImpl for V4l2ColorConvert {
         *lock(&self.state) = None;
         *lock(&self.negotiated) = Negotiated { settings: self.settings(), ..Negotiated::default() };
         self.current_format.clear();
+        *lock(&self.current_levels) = None;
         self.invited_strides.store(false, Ordering::Relaxed);
         Ok(())
     }
@@ -353,7 +394,10 @@ impl BaseTransformImpl for V4l2ColorConvert {
                     "downstream has no terms of allocation"
                 );
             }
-            // The base class would propose a pool, and `DMA_DRM` caps have no size for one.
+            // The base class would propose a pool, and neither Bayer nor `DMA_DRM` caps have a size for one.
+            _ if asked
+                .as_ref()
+                .is_some_and(|caps| caps.iter().any(|structure| structure.has_name(caps::BAYER))) => {}
             _ if decided.is_some() && asked.is_some_and(|caps| caps.iter().any(drm::is_drm)) => {
                 query.add_allocation_meta::<gst_video::VideoMeta>(None);
             }
@@ -418,7 +462,12 @@ impl BaseTransformImpl for V4l2ColorConvert {
         output: &mut gst::BufferRef,
     ) -> Result<gst::FlowSuccess, gst::FlowError> {
         let result = match lock(&self.state).as_mut() {
-            Some(state) => frames::convert(&mut state.converter, &mut state.shapes, input, output),
+            Some(state) => {
+                let result = frames::convert(&mut state.converter, &mut state.shapes, input, output);
+                *lock(&self.current_levels) =
+                    state.converter.levels().filter(|_| state.converter.conversion().has_levels());
+                result
+            }
             None => return Err(gst::FlowError::NotNegotiated),
         };
         result.map(|()| gst::FlowSuccess::Ok).map_err(|reason| self.fail(&reason))

@@ -5,7 +5,8 @@ use gst_video::VideoChromaSite;
 use super::caps::{self, CHROMA_SITE, CONTENT_LIGHT, MASTERING_DISPLAY};
 use super::formats;
 use super::geometry::Geometry;
-use crate::color::{Colorimetry, Request};
+use super::settings::Settings;
+use crate::color::{Colorimetry, Colorspace, LightOptions, Primaries, Transfer};
 use crate::convert::{ChromaSite, Side};
 use crate::elements::drm;
 use crate::elements::label::Label;
@@ -51,7 +52,7 @@ pub fn site_of(structure: &gst::StructureRef, lines: usize) -> ChromaSite {
 }
 
 impl<'a> Input<'a> {
-    pub fn new(caps: &'a gst::Caps, assumption: Request) -> Option<Self> {
+    pub fn new(caps: &'a gst::Caps, settings: &Settings) -> Option<Self> {
         let (structure, features) = caps.iter_with_features().next()?;
         let geometry @ Geometry { size: [_, lines], .. } = Geometry::of(structure)?;
         let (name, is_linear) = match structure.get::<&str>("format").ok()? {
@@ -62,8 +63,14 @@ impl<'a> Input<'a> {
             name => (name, true),
         };
         let (label, family) = (Label::stated(structure), formats::family_of(name));
-        let (colorimetry, guessed) = label.resolve(family, lines);
-        let assumed = assumption.apply(colorimetry, family);
+        let (colorimetry, guessed) = match formats::is_bayer(name) && label == Label::default() {
+            true => (Colorspace::Raw.defaults(family), Vec::new()),
+            false => label.resolve(family, lines),
+        };
+        let mut assumed = settings.color.assumption().apply(colorimetry, family);
+        if formats::is_bayer(name) && settings.sensor.options().matrix.is_some() {
+            (assumed.primaries, assumed.transfer) = (Primaries::Bt709, Transfer::Linear);
+        }
         let is_readable = is_linear && caps::converted_features(features).is_some();
         let side = formats::named(name).filter(|_| is_readable).map(|format| Side {
             format,
@@ -82,6 +89,14 @@ impl<'a> Input<'a> {
 
     /// The brightest pixel, or failing that the mastering display's peak, in cd/m2.
     pub fn stated_peak(&self) -> Option<f64> {
+        self.stated_peaks().find(|peak| LightOptions::PEAK_RANGE.contains(peak))
+    }
+
+    pub fn states_unlikely_peak(&self) -> bool {
+        self.stated_peaks().next().is_some_and(|peak| !LightOptions::PEAK_RANGE.contains(&peak))
+    }
+
+    fn stated_peaks(&self) -> impl Iterator<Item = f64> {
         const MASTERING_PEAK: usize = 8;
         const MASTERING_UNIT: f64 = 0.0001;
         let number = |field: &str, index: usize| {
@@ -92,6 +107,6 @@ impl<'a> Input<'a> {
             number(CONTENT_LIGHT, 0),
             number(MASTERING_DISPLAY, MASTERING_PEAK).map(|peak| peak * MASTERING_UNIT),
         ];
-        peaks.into_iter().flatten().find(|&peak| peak >= 1.0)
+        peaks.into_iter().flatten().filter(|&peak| peak != 0.0)
     }
 }

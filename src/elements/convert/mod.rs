@@ -20,6 +20,7 @@ mod metas;
 mod notices;
 mod output;
 mod scaler;
+mod sensor;
 mod settings;
 mod state;
 

@@ -11,6 +11,7 @@ pub enum Notice {
     UnreadableMemory,
     ShiftedGreys,
     UnmappedHdr,
+    UnlikelyPeak,
 }
 
 impl Notice {
@@ -20,6 +21,7 @@ impl Notice {
         let curves = [report.assumed.transfer, delivered.transfer];
         let is_unmet = report.requested.differences(delivered, report.delivered.family).next().is_some();
         let conditions = [
+            (Self::UnlikelyPeak, output.ignores_stated_peak),
             (
                 Self::UnknownPrimaries,
                 report.assumed.primaries == Primaries::Unknown && delivered.primaries != Primaries::Unknown,
@@ -45,7 +47,7 @@ impl Notice {
     pub fn post(self, element: &gst::Element) {
         let text = match self {
             Self::UnknownPrimaries => {
-                "The input's primaries are unknown, so they are left unconverted. Set assume-colorspace if you know them"
+                "The input's primaries are unknown, so they are left unconverted. Set assume-colorspace if you know them, or color-matrix for a Bayer sensor"
             }
             Self::UnreadableMemory => {
                 "The input is in memory that the CPU cannot read, so it passes through unconverted. Download it first, as gldownload does"
@@ -53,12 +55,15 @@ impl Notice {
             Self::ShiftedGreys => {
                 "Converting exactly between the sRGB and BT.709 curves, which shifts dark greys on a screen or in a player. Set target=auto to keep them, or transfer-mode=scene if this is meant"
             }
+            Self::UnlikelyPeak => {
+                "The stream states a peak under 100 or over 10000 cd/m2, which is ignored. Set source-peak if you know it"
+            }
             Self::UnmappedHdr => {
                 "HDR goes out in 8 bits without tone mapping, and will look flat. Set target=auto to map it"
             }
         };
         match self {
-            Self::UnknownPrimaries | Self::UnreadableMemory => {
+            Self::UnknownPrimaries | Self::UnreadableMemory | Self::UnlikelyPeak => {
                 gst::element_warning!(element, gst::StreamError::Format, ("{text}"))
             }
             Self::ShiftedGreys | Self::UnmappedHdr => {

@@ -5,7 +5,7 @@ use super::choice::Context;
 use super::formats;
 use super::geometry::Geometry;
 use super::input::{Input, default_site, parse_site, site_name, site_of};
-use crate::color::{Choice, Colorimetry, Destination, Family};
+use crate::color::{Choice, Colorimetry, Destination, Family, Transfer};
 use crate::convert::{ChromaResampler, ChromaSite, Conversion, PixelFormat, Scaling, Side};
 use crate::elements::label::{COLORIMETRY, Label};
 use crate::elements::report::{Report, Stage};
@@ -19,6 +19,7 @@ pub struct Output {
     pub conversion: Option<Conversion>,
     pub is_passthrough: bool,
     pub report: Report,
+    pub ignores_stated_peak: bool,
 }
 
 impl Output {
@@ -107,7 +108,10 @@ impl Candidate<'_> {
         let structure =
             self.describe(delivered, conversion.map(|conversion| conversion.output), is_passthrough);
         let caps = gst::Caps::builder_full().structure_with_features(structure, features.to_owned()).build();
-        Some(Output { caps, conversion, is_passthrough, report })
+        let maps_pq = input.assumed.transfer == Transfer::Pq && delivered.transfer != Transfer::Pq;
+        let ignores_stated_peak =
+            maps_pq && input.states_unlikely_peak() && !context.settings.names_source_peak();
+        Some(Output { caps, conversion, is_passthrough, report, ignores_stated_peak })
     }
 
     /// The colorimetry in `family` before any colour property has its say.

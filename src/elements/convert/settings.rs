@@ -6,6 +6,7 @@ use gst::glib::{self, ParamSpecDouble, ParamSpecEnum, ParamSpecUInt};
 use gst::prelude::*;
 
 use super::geometry::Geometry;
+use super::sensor::SensorSettings;
 use crate::color::{self, LightOptions, Request};
 use crate::convert::{Options, Scaling, Threads};
 use crate::elements::color_properties::{ColorProperties, live_property};
@@ -52,8 +53,11 @@ pub struct Settings {
     pub color: ColorProperties,
     target: Target,
     transfer_mode: TransferMode,
-    tone_map: ToneMap,
+    /// `None` until it is set: a target then has its own.
+    tone_map: Option<ToneMap>,
     sdr_white: f64,
+    source_peak: Option<f64>,
+    pub sensor: SensorSettings,
     chroma_resampler: ChromaResampler,
     dither: Dither,
     n_threads: u32,
@@ -66,7 +70,9 @@ impl Default for Settings {
             color: ColorProperties::default(),
             target: Target::default(),
             transfer_mode: TransferMode::default(),
-            tone_map: ToneMap::default(),
+            tone_map: None,
+            source_peak: None,
+            sensor: SensorSettings::default(),
             sdr_white: LightOptions::DEFAULT_SDR_WHITE,
             chroma_resampler: ChromaResampler::default(),
             dither: Dither::default(),
@@ -93,7 +99,7 @@ impl Settings {
             live_property!(
                 ParamSpecEnum::builder::<ToneMap>("tone-map"),
                 "Tone mapping",
-                "What becomes of HDR light that the output cannot hold"
+                "What becomes of HDR light that the output cannot hold. Until it is set, a target takes perceptual"
             )
             .build(),
             live_property!(
@@ -105,8 +111,8 @@ impl Settings {
             .maximum(*LightOptions::SDR_WHITE_RANGE.end())
             .default_value(LightOptions::DEFAULT_SDR_WHITE)
             .build(),
-            live_property!(
-                ParamSpecEnum::builder::<ChromaResampler>("chroma-resampler"),
+            live_property!(ParamSpecDouble::builder("source-peak"), "Source peak", "The luminance in cd/m2 of a PQ input's brightest pixel, from 100 to 10000 (0 = as the stream says)").default_value(0.0).build(),
+live_property!( ParamSpecEnum::builder::<ChromaResampler>("chroma-resampler"),
                 "Chroma resampler",
                 "How subsampled chroma is resampled"
             )
@@ -125,14 +131,30 @@ impl Settings {
             .build(),
             CurrentFormat::specification(),
         ];
-        [&ColorProperties::specifications("unless downstream's caps require another"), &own[..]].concat()
+        [
+            &ColorProperties::specifications("unless downstream's caps require another"),
+            &own[..],
+            &SensorSettings::specifications(),
+        ]
+        .concat()
     }
 
-    pub fn set(&mut self, name: &str, value: &glib::Value) {
+    /// After an error, the last good value holds.
+    pub fn set(&mut self, name: &str, value: &glib::Value) -> Result<(), String> {
+        if let Some(result) = self.sensor.set(name, value) {
+            return result;
+        }
         match name {
             "target" => self.target = typed(value),
             "transfer-mode" => self.transfer_mode = typed(value),
-            "tone-map" => self.tone_map = typed(value),
+            "tone-map" => self.tone_map = Some(typed(value)),
+            "source-peak" => match typed::<f64>(value) {
+                0.0 => self.source_peak = None,
+                peak if LightOptions::PEAK_RANGE.contains(&peak) => self.source_peak = Some(peak),
+                peak => {
+                    return Err(format!("source-peak is {peak}, and must be 0 or from 100 to 10000 cd/m2"));
+                }
+            },
             "sdr-white" => self.sdr_white = typed(value),
             "chroma-resampler" => self.chroma_resampler = typed(value),
             "dither" => self.dither = typed(value),
@@ -141,25 +163,39 @@ impl Settings {
             "add-borders" => self.scale.get_or_insert_default().add_borders = typed(value),
             _ => self.color.set(name, value),
         }
+        Ok(())
     }
 
     pub fn get(&self, name: &str) -> glib::Value {
         match name {
             "target" => self.target.to_value(),
             "transfer-mode" => self.transfer_mode.to_value(),
-            "tone-map" => self.tone_map.to_value(),
+            "tone-map" => self.tone_map().to_value(),
+            "source-peak" => self.source_peak.unwrap_or(0.0).to_value(),
             "sdr-white" => self.sdr_white.to_value(),
             "chroma-resampler" => self.chroma_resampler.to_value(),
             "dither" => self.dither.to_value(),
             "n-threads" => self.n_threads.to_value(),
             "method" => self.scale.unwrap_or_default().method.to_value(),
             "add-borders" => self.scale.unwrap_or_default().add_borders.to_value(),
-            _ => self.color.get(name),
+            _ => self.sensor.get(name).unwrap_or_else(|| self.color.get(name)),
         }
     }
 
     pub fn target(&self) -> Option<color::Target> {
         self.target.meaning()
+    }
+
+    fn tone_map(&self) -> ToneMap {
+        self.tone_map.unwrap_or(if self.target().is_some() {
+            ToneMap::Perceptual
+        } else {
+            ToneMap::default()
+        })
+    }
+
+    pub fn names_source_peak(&self) -> bool {
+        self.source_peak.is_some()
     }
 
     pub fn names_transfer_mode(&self) -> bool {
@@ -168,15 +204,19 @@ impl Settings {
 
     /// Whether pixels may have to change although downstream would take them as they are.
     pub fn asks_for_conversion(&self) -> bool {
-        self.target().is_some() || self.color.request() != Request::default()
+        self.target().is_some()
+            || self.color.request() != Request::default()
+            || self.sensor.options().stretches_grey
     }
 
     pub fn options(&self, stated_peak: Option<f64>) -> Options {
-        let (transfer_mode, tone_map) = (self.transfer_mode.meaning(), self.tone_map.meaning());
+        let (transfer_mode, tone_map) = (self.transfer_mode.meaning(), self.tone_map().meaning());
+        let stated_peak = self.source_peak.or(stated_peak);
         Options {
             light: LightOptions { transfer_mode, tone_map, sdr_white: self.sdr_white, stated_peak },
             chroma_resampler: self.chroma_resampler.meaning(),
             dither: self.dither.meaning(),
+            sensor: self.sensor.options(),
         }
     }
 

@@ -30,11 +30,17 @@ impl State {
         ];
         let (tier, threads) = (Tier::choose().map_err(|error| error.to_string())?, settings.threads());
         // Any new link downstream renegotiates, and mostly to the same result.
-        let previous =
-            previous.filter(|state| *state.converter.conversion() == conversion && state.threads == threads);
-        let scan = shapes[0].usual_scan();
-        let converter =
-            previous.map_or_else(|| Converter::new(conversion, scan, tier, threads), |state| state.converter);
+        let mut converter = match previous {
+            Some(state) if *state.converter.conversion() == conversion && state.threads == threads => {
+                state.converter
+            }
+            previous => {
+                let mut converter = Converter::new(conversion, shapes[0].usual_scan(), tier, threads);
+                previous.into_iter().for_each(|state| converter.continue_from(state.converter));
+                converter
+            }
+        };
+        converter.request_levels(settings.sensor.request(conversion.input.format.depth()));
         let [from, to] = [input, output].map(|caps| Geometry::of(caps.structure(0)?));
         let scale = settings.scale.zip(from.zip(to).map(<[_; 2]>::from));
         Ok(Self { converter, threads, shapes, scale, mapping: Mapping::new(&conversion, [0, 0]) })
@@ -54,7 +60,9 @@ impl State {
                 settings.scaling(Geometry { size: [size[0], size[1] * fields], ..input }, output, fields);
             [conversion.width, conversion.height] = size;
             let tier = Tier::choose().map_err(|error| error.to_string())?;
-            self.converter = Converter::new(conversion, self.shapes[0].usual_scan(), tier, self.threads);
+            let converter = Converter::new(conversion, self.shapes[0].usual_scan(), tier, self.threads);
+            let previous = std::mem::replace(&mut self.converter, converter);
+            self.converter.continue_from(previous);
             self.shapes[0].set_picture_size(size);
         }
         self.mapping = Mapping::new(&conversion, self.shapes[0].crop_origin(buffer).unwrap_or_default());

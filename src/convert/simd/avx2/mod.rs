@@ -453,6 +453,14 @@ impl Words for Avx2Words {
     }
 
     #[inline(always)]
+    fn zip_halves(self, other: Self) -> [Self; 2] {
+        registers!([
+            Self(_mm256_permute2x128_si256::<0x20>(self.0, other.0)),
+            Self(_mm256_permute2x128_si256::<0x31>(self.0, other.0))
+        ])
+    }
+
+    #[inline(always)]
     fn swap_middle(self) -> Self {
         Self(registers!(_mm256_permute4x64_epi64::<0b11_01_10_00>(self.0)))
     }

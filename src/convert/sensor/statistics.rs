@@ -1,0 +1,78 @@
+//! Measures a frame on an even grid of its pixels.
+
+use std::array::from_fn;
+
+use crate::convert::format::{Coding, Mosaic};
+use crate::convert::frame::Plane;
+use crate::convert::plan::Codes;
+
+/// Squares of four pixels to each side of the grid, at most.
+const GRID: usize = 96;
+/// One sample in this many, at each end, is taken for a hot or a dead pixel.
+const OUTLIER_RATIO: usize = 1000;
+/// A flat frame is not stretched beyond this many codes, or its noise would fill the range.
+const MIN_SPAN: f64 = 16.0;
+/// Outside these shares of the range, a pixel's colour is noise or is clipped.
+const TRUSTED: std::ops::Range<f64> = 0.02..0.98;
+const MAX_GAIN: f64 = 8.0;
+
+#[derive(Default)]
+pub struct Statistics {
+    /// The codes of each square, row by row.
+    squares: Vec<[u16; 4]>,
+    sorted: Vec<u16>,
+}
+
+impl Statistics {
+    pub fn sample(&mut self, codes: &Codes, plane: Plane<'_>) {
+        let (bits, coding) = (codes.bits(0), codes.format.coding);
+        let code = |x: usize, y: usize| {
+            let (row, x) = (plane.row(y.min(codes.height - 1)), x.min(codes.width - 1));
+            match coding {
+                _ if bits == 8 => row[x].into(),
+                Coding::BigEndian16 => u16::from_be_bytes(row.as_chunks().0[x]) & u16::MAX >> (16 - bits),
+                _ => u16::from_le_bytes(row.as_chunks().0[x]) & u16::MAX >> (16 - bits),
+            }
+        };
+        let starts = |length: usize| {
+            let (squares, count) = (length.div_ceil(2), length.div_ceil(2).min(GRID));
+            (0..count).map(move |index| index * (squares - 1) / (count - 1).max(1) * 2)
+        };
+        self.squares.clear();
+        for y in starts(codes.height) {
+            self.squares.extend(starts(codes.width).map(|x| from_fn(|at| code(x + at % 2, y + at / 2))));
+        }
+    }
+
+    /// The codes of black and of white.
+    pub fn range(&mut self, bits: u32) -> [f64; 2] {
+        self.sorted.clear();
+        self.sorted.extend(self.squares.as_flattened());
+        // At an odd edge one pixel can stand for a whole square.
+        let (last, outliers) = (self.sorted.len() - 1, (self.sorted.len() / OUTLIER_RATIO).max(4));
+        let outliers = outliers.min(last / 4);
+        let [black, white] =
+            [outliers, last - outliers].map(|rank| f64::from(*self.sorted.select_nth_unstable(rank).1));
+        let (span, max) = ((white - black).max(MIN_SPAN), f64::from((1u32 << bits) - 1));
+        let black = ((black + white - span) / 2.0).clamp(0.0, max - span);
+        [black, black + span]
+    }
+
+    /// The gains of red and blue that make the mean grey. `None` if no pixel can be trusted.
+    pub fn grey_world_gains(&self, mosaic: Mosaic, [black, white]: [f64; 2]) -> Option<[f64; 2]> {
+        let mut sums = [0.0; 3];
+        for square in &self.squares {
+            let values = square.map(|code| (f64::from(code) - black) / (white - black));
+            if TRUSTED.contains(&values.into_iter().fold(0.0, f64::max)) {
+                mosaic
+                    .as_flattened()
+                    .iter()
+                    .zip(values)
+                    .for_each(|(&component, value)| sums[component] += value);
+            }
+        }
+        // Half of a square is green.
+        let gain = |sum: f64| (sums[1] / 2.0 / sum.max(f64::MIN_POSITIVE)).clamp(1.0 / MAX_GAIN, MAX_GAIN);
+        (sums[1] > 0.0).then(|| [sums[0], sums[2]].map(gain))
+    }
+}
