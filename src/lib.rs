@@ -1,7 +1,8 @@
 //! A GStreamer plugin that gets camera colour right.
 //!
-//! `v4l2colorsrc` captures from a V4L2 device and states its colorimetry exactly, and
-//! `v4l2colorconvert` converts between any two colorimetries. An application that links the plugin
+//! `v4l2colorcamera` gives the right picture from any camera. It is made of `v4l2colorsrc`, which captures
+//! and states the colorimetry exactly, and `v4l2colorconvertscale`, the form of `v4l2colorconvert` that
+//! also scales. `v4l2colorsink` writes to virtual cameras. An application that links the plugin
 //! statically calls [`plugin_register_static`], and sets properties with the types exported here.
 //!
 //! ```
@@ -30,7 +31,7 @@ pub mod v4l2;
 
 pub use elements::values::{
     ChromaResampler, Colorspace, Demosaic, DeviceFlags, Dither, Field, HsvEnc, IoMode, Norm, Quantization,
-    ScaleMethod, Target, ToneMap, TransferMode, WhiteBalance, XferFunc, YcbcrEnc,
+    ScaleMethod, SinkIoMode, Target, ToneMap, TransferMode, WhiteBalance, XferFunc, YcbcrEnc,
 };
 
 use elements::register;

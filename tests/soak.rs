@@ -6,6 +6,7 @@ mod support;
 
 use gst::prelude::*;
 use support::count_from;
+use support::display::Display;
 use support::double::Camera;
 use support::run::Run;
 
@@ -32,40 +33,59 @@ fn assert_flat(what: &str, before: [i64; 4], after: [i64; 4]) {
     );
 }
 
+/// One test, so that nothing else runs in the process meanwhile.
 #[test]
 fn nothing_leaks() {
+    let mut camera = Camera::with_mjpeg();
+    camera.profile.rates = vec![4000];
+    let (device, output) = (std::env::var("V4L2COLOR_SOAK_DEVICE"), std::env::var("V4L2COLOR_SOAK_OUTPUT"));
+    let display = Display::new(0);
+    let (mjpeg, size) = if device.is_ok() {
+        ("", "width=320,height=180,framerate=60/1")
+    } else {
+        ("source::pixelformat=MJPG", "width=128,height=16")
+    };
+    let lines = [
+        "v4l2colorsrc ! capsfilter ! queue max-size-buffers=2 ! v4l2colorconvert colorspace=rec709 ! fakesink sync=false".to_owned(),
+        format!("v4l2colorcamera {mjpeg} ! video/x-raw,{size} ! v4l2colorsink sync=false device={}", output.as_deref().unwrap_or("/dev/display")),
+    ];
+    for (index, line) in lines.iter().enumerate() {
+        let mut run = Run::parse(line);
+        run.source().set_property("device", device.as_deref().unwrap_or("/dev/double"));
+        if device.is_err() {
+            run = run.with_opener(camera.opener());
+        } else if index == 0 {
+            run.element("capsfilter").set_property_from_str(
+                "caps",
+                "video/x-raw,width=[1,320],framerate=[50/1,60/1]; video/x-raw",
+            );
+        }
+        if output.is_err() {
+            run = run.with_sink_opener(display.device.opener());
+        }
+        // Keeping what the scripted devices note would be a leak of the test's own.
+        soak(&run, || {
+            [&camera, &display.device].iter().for_each(|device| device.state.calls.lock().unwrap().clear());
+            display.shown.lock().unwrap().clear();
+        });
+    }
+}
+
+fn soak(run: &Run, forget: impl Fn()) {
     let (cycles, frames) =
         (count_from("V4L2COLOR_SOAK_CYCLES", 40), count_from("V4L2COLOR_SOAK_FRAMES", 600));
-    let mut camera = Camera::webcam();
-    camera.profile.rates = vec![4000];
-    let device = std::env::var("V4L2COLOR_SOAK_DEVICE");
-    // Messages are dropped, since keeping them would be a leak of the test's own.
-    let run = Run::parse(
-        "v4l2colorsrc ! capsfilter ! queue max-size-buffers=2 ! v4l2colorconvert colorspace=rec709 ! fakesink sync=false",
-    );
     let bus = run.pipeline.bus().unwrap();
     bus.unset_sync_handler();
     bus.set_sync_handler(|_, message| {
         assert_ne!(message.type_(), gst::MessageType::Error, "{message:?}");
         gst::BusSyncReply::Drop
     });
-    let run = match &device {
-        Ok(device) => {
-            run.source().set_property("device", device);
-            run.element("capsfilter").set_property_from_str(
-                "caps",
-                "video/x-raw,width=[1,320],framerate=[50/1,60/1]; video/x-raw",
-            );
-            run
-        }
-        Err(_) => run.with_opener(camera.opener()),
-    };
     let capture = |count: u64| {
         let target = run.stat("delivered") + count;
         while run.stat("delivered") < target {
             let seen = run.stat("delivered");
             support::run::wait_until("a frame", || run.stat("delivered") > seen);
-            camera.state.calls.lock().unwrap().clear();
+            forget();
         }
     };
     let cycle = |round: u64| {

@@ -1,12 +1,11 @@
 //! Times `v4l2colorconvert` beside its peers, in one run.
 //!
-//! `cargo bench -- [table|families|resize|sensors|scaling|sweep|stack] [FILTER]`; without a name, all but the last two.
+//! `cargo bench -- [table|families|resize|sensors|camera|scaling|sweep|stack] [FILTER]`; without a name, all but the last two.
 
-#[path = "../../tests/support/media.rs"]
-mod media;
-#[path = "../../tests/support/mod.rs"]
+#[path = "../../tests/support/with_gstreamer.rs"]
 mod support;
 
+mod camera;
 mod cases;
 mod contender;
 mod element;
@@ -22,8 +21,8 @@ use contender::{Contender, PlainCopy, TURN, race};
 use element::Element;
 use gstv4l2color::convert::{Converter, Scan, Threads, Tier};
 use libraries::{Libyuv, LibyuvScaler, Swscale, Zimg};
-use support::picture;
 use support::reference::Errors;
+use support::{double, media, picture, run};
 
 const ROUNDS: usize = 15;
 /// A scheduler that packs work onto few cores takes a while to see that a second one is needed.
@@ -56,6 +55,9 @@ fn main() {
     }
     if is_chosen("sensors") {
         lines::run();
+    }
+    if is_chosen("camera") {
+        camera::run();
     }
     if is_chosen("scaling") {
         scaling(&filtered(cases::headline()));

@@ -5,13 +5,15 @@ use crate::v4l2::{Cause, ControlId, ControlValue, Device, Error};
 pub fn error_message(error: &Error) -> gst::ErrorMessage {
     let kind = match error.cause {
         Cause::Missing
+        | Cause::MissingOutput
+        | Cause::NotOutput(_)
         | Cause::NotV4l2
         | Cause::NotCapture(_)
         | Cause::Gone
         | Cause::NoProducer
         | Cause::NoSensor { .. } => gst::ResourceError::NotFound,
         Cause::Permission => gst::ResourceError::NotAuthorized,
-        Cause::Busy => gst::ResourceError::Busy,
+        Cause::Busy | Cause::OtherWriter => gst::ResourceError::Busy,
         Cause::Failed { .. } | Cause::UsbBandwidth | Cause::MediaGraph { .. } => gst::ResourceError::Read,
         Cause::Limit { .. } | Cause::Layout(_) | Cause::Unsupported(_) => gst::ResourceError::Settings,
     };

@@ -3,8 +3,12 @@
 use gst_video::CAPS_FEATURE_FORMAT_INTERLACED;
 
 use super::video_format;
-use crate::v4l2::{Content, Field, Format, FormatRow, FourCc, Rate, Rates, Size, SizeOffer, Source, Span};
+use crate::v4l2::{
+    Content, FORMAT_TABLE, Field, Format, FormatRow, FourCc, MAX_DIMENSION, Offer, Rate, Rates, Size,
+    SizeOffer, Source, Span,
+};
 
+pub const ANY_SIZE: SizeOffer = SizeOffer { width: Span::ANY, height: Span::ANY, rates: Rates::Unknown };
 pub const OPAQUE: &str = "video/x-v4l2";
 
 /// A format's row; opaque when the running GStreamer is too old to have its layout.
@@ -49,10 +53,17 @@ pub fn listed_rates(structure: &gst::StructureRef) -> Vec<Rate> {
         Ok(list) => list.as_slice().iter().filter_map(|value| value.get().ok()).collect(),
         Err(_) => structure.get("framerate").into_iter().collect(),
     };
-    let rate = |fraction: gst::Fraction| {
-        Rate::new(fraction.numer().try_into().ok()?, fraction.denom().try_into().ok()?)
-    };
-    fractions.into_iter().filter_map(rate).collect()
+    fractions.into_iter().filter_map(rate_of).collect()
+}
+
+/// `None` for the variable rate, 0/1.
+pub fn rate_of(fraction: gst::Fraction) -> Option<Rate> {
+    Rate::new(fraction.numer().try_into().ok()?, fraction.denom().try_into().ok()?)
+}
+
+pub fn size_of(structure: &gst::StructureRef) -> Option<Size> {
+    let side = |name: &str| structure.get::<i32>(name).ok()?.try_into().ok();
+    Some(Size { width: side("width")?, height: side("height")? })
 }
 
 pub fn set_rates(structure: &mut gst::StructureRef, rates: &[Rate]) {
@@ -103,4 +114,52 @@ pub fn frame_size(format: &Format) -> Size {
         height: format.size.height.saturating_mul(if format.field.is_single() { 2 } else { 1 }),
         ..format.size
     }
+}
+
+/// The sizes of a format. Where the driver lists none, `attempt` finds the limits with `TRY_FMT`.
+pub fn sizes_of(offer: &Offer, attempt: impl Fn(Size) -> Option<Format>) -> Vec<SizeOffer> {
+    if !offer.sizes.is_empty() {
+        return offer.sizes.clone();
+    }
+    let extreme = |side: u32| attempt(Size { width: side, height: side }).map(|format| frame_size(&format));
+    let spans = extreme(1).zip(extreme(MAX_DIMENSION)).and_then(|(least, most)| {
+        Span::new(least.width, most.width, 1).zip(Span::new(least.height, most.height, 1))
+    });
+    let (width, height) = spans.unwrap_or((Span::ANY, Span::ANY));
+    vec![SizeOffer { width, height, rates: Rates::Unknown }]
+}
+
+/// The caps of the table's formats that `is_wanted` picks, at any size and rate.
+pub fn template_of(is_wanted: impl Fn(&FormatRow) -> bool) -> gst::Caps {
+    let rows: Vec<FormatRow> = FORMAT_TABLE
+        .iter()
+        .map(|row| row_of(row.fourcc))
+        .filter(|row| row.content != Content::Opaque && is_wanted(row))
+        .collect();
+    let mut caps = gst::Caps::new_empty();
+    for is_alternate in [false, true] {
+        for name in ["video/x-raw", "video/x-bayer"] {
+            let mut formats: Vec<String> = Vec::new();
+            for format in rows
+                .iter()
+                .map(media)
+                .filter(|media| media.has_name(name))
+                .filter_map(|media| media.get("format").ok())
+            {
+                if !formats.contains(&format) {
+                    formats.push(format);
+                }
+            }
+            let mut structure = sized(
+                gst::Structure::builder(name).field("format", gst::List::new(formats)).build(),
+                &ANY_SIZE,
+            );
+            if is_alternate {
+                structure.set("interlace-mode", "alternate");
+            }
+            caps.merge_structure_full(structure, Some(features(is_alternate)));
+        }
+    }
+    rows.iter().filter(|row| !has_pixels(row)).for_each(|row| caps.merge_structure(media(row)));
+    caps
 }

@@ -1,13 +1,18 @@
 //! The GStreamer side: the caps mapping, the shared properties, and the elements.
 
+mod allocation;
+pub mod camera;
 mod color_properties;
 mod convert;
 mod device;
+mod dmabuf;
 mod drm;
 pub mod format_caps;
 pub mod label;
+mod planes;
 mod provider;
 mod report;
+pub mod sink;
 pub mod source;
 pub mod spelling;
 pub mod values;
@@ -33,6 +38,8 @@ pub(crate) fn register(plugin: &gst::Plugin) -> Result<(), glib::BoolError> {
         rank,
         convert::V4l2ColorConvertScale::static_type(),
     )?;
+    gst::Element::register(plugin, camera::NAME, rank, camera::V4l2ColorCamera::static_type())?;
+    gst::Element::register(plugin, sink::NAME, rank, sink::V4l2ColorSink::static_type())?;
     gst::DeviceProvider::register(plugin, provider::NAME, provider::rank(), provider::Provider::static_type())
 }
 

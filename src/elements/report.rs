@@ -9,6 +9,7 @@ use super::lock;
 use super::spelling::Tuple;
 use crate::color::{Colorimetry, Destination, Family};
 
+pub const MESSAGE: &str = "v4l2color-format";
 pub const PROPERTY: &str = "current-format";
 
 /// The pixels at one point of a negotiation.
@@ -54,7 +55,7 @@ impl Report {
         let adjusted: Vec<&str> =
             differences.map(|[field, ..]| field).chain(self.also_adjusted.iter().copied()).collect();
         // The lists are strings because bindings cannot read GStreamer's own list types.
-        gst::Structure::builder("v4l2color-format")
+        gst::Structure::builder(MESSAGE)
             .field("received", received.structure("received"))
             .field("assumed", Stage { colorimetry: self.assumed, ..received.clone() }.structure("assumed"))
             .field(

@@ -215,6 +215,16 @@ values! {
     }
 }
 
+values! {
+    /// The sink's `io-mode`.
+    SinkIoMode "GstV4l2ColorSinkIoMode" -> Option<v4l2::Transport> {
+        Auto = 0 "auto" "mmap, or rw on a virtual camera and on a device that cannot stream" => None,
+        Rw = 1 "rw" "Write each frame" => Some(v4l2::Transport::Read),
+        Mmap = 2 "mmap" "Map the driver's buffers" => Some(v4l2::Transport::Mmap),
+        DmabufImport = 5 "dmabuf-import" "Give the driver upstream's dmabufs" => Some(v4l2::Transport::DmabufImport),
+    }
+}
+
 /// Each standard's number is its `v4l2_std_id`.
 macro_rules! norms {
     ($($variant:ident = $number:literal $nick:literal $blurb:literal,)*) => {

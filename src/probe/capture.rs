@@ -3,19 +3,21 @@
 use std::array::from_fn;
 use std::time::{Duration, Instant};
 
+use super::jpeg;
 use crate::color::Colorimetry;
 use crate::convert::{
-    ChromaSite, Conversion, Converter, Dither, MAX_PLANES, Options, PixelFormat, Plane, PlaneMut, Scan, Side,
-    Threads, Tier,
+    ChromaSite, Conversion, Converter, Dither, LevelRequest, MAX_PLANES, Options, PixelFormat, Plane,
+    PlaneMut, Scan, Side, Threads, Tier,
 };
 use crate::v4l2::{
-    Cause, Content, Dequeued, Device, Error, FORMAT_TABLE, Format, FormatRow, FourCc, Layout, Payload, Queue,
-    Repacker, Transport, Waker,
+    Cause, Content, Dequeued, Device, Error, FORMAT_TABLE, Format, FormatRow, FourCc, JpegRepair, Layout,
+    Payload, Queue, Repacker, Size, Transport, Waker,
 };
 
 /// A camera's first frames are often dark, while its exposure settles.
 const SKIPPED_FRAMES: usize = 5;
 const KEPT_FRAMES: usize = 3;
+const MAX_UNDECODABLE: usize = 30;
 const PATIENCE: Duration = Duration::from_secs(10);
 
 /// Planes without padding.
@@ -34,15 +36,16 @@ pub struct Frames {
 /// The format that the converter reads a row as. HSV has no range to get wrong.
 fn readable(row: &FormatRow) -> Option<&'static PixelFormat> {
     match row.content {
-        Content::Video(name) if !row.is_hsv() => PixelFormat::named(name),
+        _ if row.is_jpeg() => PixelFormat::named("Y444"),
+        Content::Video(name) | Content::Bayer(name) if !row.is_hsv() => PixelFormat::named(name),
         _ => None,
     }
 }
 
 impl Frames {
-    /// In the current format if that is plain video, else in another. `None` when there is none.
+    /// In the current format if that can be read, else in another. `None` when there is none.
     pub fn capture(device: &Device) -> Result<Option<Self>, Error> {
-        let (current, rate) = (device.format()?, device.rate());
+        let current = device.format()?;
         if readable(&current.row()).is_some() {
             return Self::stream(device, &current);
         }
@@ -50,11 +53,16 @@ impl Frames {
         let is_usable = |row: &&FormatRow| {
             readable(row).is_some() && offers.iter().any(|offer| offer.fourcc == row.fourcc)
         };
-        let Some(other) = FORMAT_TABLE.iter().find(is_usable) else { return Ok(None) };
-        let frames = Self::stream(
-            device,
-            &device.set_format(&current.request(other.fourcc, current.size, current.field))?,
-        );
+        FORMAT_TABLE
+            .iter()
+            .find(is_usable)
+            .map_or(Ok(None), |other| Self::capture_in(device, other.fourcc, current.size))
+    }
+
+    /// In a format that the device has only meanwhile.
+    pub fn capture_in(device: &Device, fourcc: FourCc, size: Size) -> Result<Option<Self>, Error> {
+        let (current, rate) = (device.format()?, device.rate());
+        let frames = Self::stream(device, &device.set_format(&current.request(fourcc, size, current.field))?);
         device.restore(&current, rate)?;
         frames
     }
@@ -78,11 +86,25 @@ impl Frames {
         let queue = Queue::new(device, layout, Transport::best_for(device), 4)?;
         queue.start()?;
         let (start, mut trouble) = (Instant::now(), String::new());
-        while frames.pictures.len() < SKIPPED_FRAMES + KEPT_FRAMES && start.elapsed() < PATIENCE {
+        let (mut repair, mut undecodable) = (JpegRepair::new(format.size), 0);
+        while frames.pictures.len() < SKIPPED_FRAMES + KEPT_FRAMES
+            && undecodable < MAX_UNDECODABLE
+            && start.elapsed() < PATIENCE
+        {
             queue.wait(&waker, PATIENCE / 20);
             match queue.replenish().and_then(|()| queue.dequeue()) {
                 Ok(Dequeued::Frame(frame)) => {
                     let memories: Vec<&[u8]> = frame.payloads.iter().map(Payload::as_ref).collect();
+                    if row.is_jpeg() {
+                        match jpeg::decode(&mut repair, memories[0], format.size) {
+                            Ok(picture) => frames.pictures.push(picture),
+                            Err(reason) => {
+                                (trouble, undecodable) =
+                                    (format!(". The last one was dropped: {reason}"), undecodable + 1);
+                            }
+                        }
+                        continue;
+                    }
                     let mut picture = frames.blank(pixel_format);
                     for (index, plane) in picture.iter_mut().enumerate().take(repacker.planes()) {
                         repacker.fill(
@@ -102,12 +124,19 @@ impl Frames {
             }
             waker.sleep(Duration::from_millis(5));
         }
+        if frames.pictures.is_empty() && undecodable > 0 {
+            return Ok(None);
+        }
         if frames.pictures.is_empty() {
             return Err(device
                 .error(Cause::Unsupported(format!("no frame came in {} s{trouble}", PATIENCE.as_secs()))));
         }
         frames.pictures.drain(..frames.pictures.len().saturating_sub(KEPT_FRAMES));
         Ok(Some(frames))
+    }
+
+    pub fn row(&self) -> FormatRow {
+        FormatRow::of(self.fourcc)
     }
 
     fn blank(&self, format: &PixelFormat) -> Picture {
@@ -120,6 +149,7 @@ impl Frames {
         &self,
         picture: &Picture,
         from: Colorimetry,
+        levels: LevelRequest,
         format_name: &str,
         to: Colorimetry,
     ) -> Picture {
@@ -152,6 +182,7 @@ impl Frames {
             Tier::choose().unwrap_or(Tier::Portable),
             Threads::Auto,
         );
+        converter.request_levels(levels);
         converter
             .convert(&input, output, Scan::Progressive)
             .expect("both frames were made for their formats");

@@ -7,6 +7,7 @@ use serde_json::{Value, json};
 
 use super::capture::Frames;
 use crate::color::{Colorimetry, Family, Range};
+use crate::convert::LevelRequest;
 
 const BLACK: usize = 16;
 const WHITE: usize = 235;
@@ -17,15 +18,15 @@ const MANY: f64 = 0.01;
 const PILE: f64 = 0.002;
 const STRAY: f64 = 0.0005;
 
-#[derive(Clone, Copy, PartialEq, Eq)]
-pub enum Verdict {
+#[derive(Clone, PartialEq, Eq)]
+enum Verdict {
     Agrees,
-    Mislabelled { fix: &'static str },
+    Mislabelled { fix: String },
     CannotTell,
 }
 
 pub struct Finding {
-    pub verdict: Verdict,
+    verdict: Verdict,
     reason: &'static str,
     evidence: Option<Evidence>,
 }
@@ -41,6 +42,19 @@ struct Evidence {
     above: f64,
 }
 
+/// JPEG rings at edges, far beyond the range of its picture. The mean of each of its blocks does not.
+fn block_means(luma: &[u8], width: usize) -> Vec<u8> {
+    const BLOCK: usize = 8;
+    let mean = |rows: &[u8], left: usize| {
+        let codes = rows.chunks(width).flat_map(|row| &row[left..width.min(left + BLOCK)]);
+        let (sum, count) = codes.fold((0, 0), |(sum, count), &code| (sum + usize::from(code), count + 1));
+        ((sum + count / 2) / count) as u8
+    };
+    luma.chunks(BLOCK * width)
+        .flat_map(|rows| (0..width).step_by(BLOCK).map(move |left| mean(rows, left)))
+        .collect()
+}
+
 impl Evidence {
     fn of(frames: &Frames) -> Self {
         // Between limited ranges, a change of depth is a shift, and keeps every code.
@@ -52,9 +66,20 @@ impl Evidence {
         };
         let mut counts = [0u64; 256];
         for picture in &frames.pictures {
-            frames.convert(picture, same, format, same)[0]
-                .iter()
-                .for_each(|&code| counts[usize::from(code)] += 1);
+            let converted = || frames.convert(picture, same, LevelRequest::default(), format, same);
+            let codes = match frames.format.depth() {
+                _ if frames.row().is_jpeg() => block_means(&picture[0], frames.width),
+                _ if !frames.row().is_bayer() => std::mem::take(&mut converted()[0]),
+                // A demosaic would overshoot at edges, so a sensor's samples are counted as they are.
+                8 => picture[0].clone(),
+                depth => picture[0]
+                    .as_chunks()
+                    .0
+                    .iter()
+                    .map(|&bytes| (u16::from_le_bytes(bytes) >> (depth - 8)).min(255) as u8)
+                    .collect(),
+            };
+            codes.iter().for_each(|&code| counts[usize::from(code)] += 1);
         }
         let share = |codes: RangeInclusive<usize>| {
             counts[codes].iter().sum::<u64>() as f64 / counts.iter().sum::<u64>() as f64
@@ -77,7 +102,7 @@ impl Finding {
     pub fn without_frames() -> Self {
         Self {
             verdict: Verdict::CannotTell,
-            reason: "the device has no uncompressed format to look at",
+            reason: "the device has no format whose frames can be read",
             evidence: None,
         }
     }
@@ -87,7 +112,22 @@ impl Finding {
         let outside = evidence.below + evidence.above;
         let stops_at_limits = outside < STRAY && evidence.at_black >= PILE && evidence.at_white >= PILE;
         let Colorimetry { range, encoding, .. } = frames.colorimetry;
+        let is_bayer = frames.row().is_bayer();
         let (verdict, reason) = match range {
+            // Most sensors put black at a sixteenth of their range, which no V4L2 field can say.
+            _ if is_bayer && evidence.below < STRAY && evidence.at_black >= PILE => (
+                Verdict::Mislabelled {
+                    fix: format!("convert::black-level={}", BLACK << (frames.format.depth() - 8)),
+                },
+                "the sensor's levels stop at a sixteenth of its range, so black looks grey",
+            ),
+            _ if is_bayer && evidence.below >= MANY => {
+                (Verdict::Agrees, "the sensor's levels go down to zero")
+            }
+            _ if is_bayer => (
+                Verdict::CannotTell,
+                "the scene does not show the sensor's black. Cover the lens, and try again",
+            ),
             _ if range == Range::Bt878 || encoding.is_extended() => {
                 (Verdict::CannotTell, "this label allows codes outside 16..235")
             }
@@ -95,11 +135,11 @@ impl Finding {
                 (Verdict::Agrees, "it says full range, and many codes lie outside 16..235")
             }
             Range::Full if stops_at_limits => (
-                Verdict::Mislabelled { fix: "assume-quantization=lim-range" },
+                Verdict::Mislabelled { fix: "assume-quantization=lim-range".to_owned() },
                 "it says full range, but levels stop at 16 and 235, so the picture looks washed out",
             ),
             Range::Limited if outside >= MANY => (
-                Verdict::Mislabelled { fix: "assume-quantization=full-range" },
+                Verdict::Mislabelled { fix: "assume-quantization=full-range".to_owned() },
                 "it says limited range, but many codes lie outside 16..235, so shadows and highlights are crushed",
             ),
             Range::Limited if stops_at_limits => {
@@ -121,8 +161,8 @@ impl Finding {
         }
     }
 
-    fn fix(&self) -> Option<&'static str> {
-        if let Verdict::Mislabelled { fix } = self.verdict { Some(fix) } else { None }
+    pub fn fix(&self) -> Option<&str> {
+        if let Verdict::Mislabelled { fix } = &self.verdict { Some(fix) } else { None }
     }
 
     pub fn json(&self) -> Value {

@@ -1,19 +1,14 @@
 //! A `gst-launch-1.0` line to paste into a shell.
 
-use crate::v4l2::{Content, FormatRow, FourCc};
-
-pub fn command(path: &str, fourcc: FourCc, properties: &[String]) -> String {
-    const SHOW: &str = "v4l2colorconvert target=auto ! autovideosink";
-    let row = FormatRow::of(fourcc);
-    let rest = match row.content {
-        Content::Video(_) => SHOW.to_owned(),
-        Content::Bayer(_) => format!("bayer2rgb ! {SHOW}"),
-        Content::Compressed(_) if row.is_jpeg() => format!("jpegdec ! {SHOW}"),
-        Content::Compressed(_) => format!("decodebin ! {SHOW}"),
-        Content::Opaque => "filesink location=capture.raw".to_owned(),
+/// `has_picture` tells whether the camera element has a mode for the device.
+pub fn command(path: &str, has_picture: bool, properties: &[String]) -> String {
+    let (source, sink) = if has_picture {
+        ("v4l2colorcamera", "autovideosink")
+    } else {
+        ("v4l2colorsrc", "filesink location=capture.raw")
     };
     let properties: String = properties.iter().map(|property| format!(" {property}")).collect();
-    format!("gst-launch-1.0 v4l2colorsrc {}{properties} ! {rest}", device_argument(path))
+    format!("gst-launch-1.0 {source} {}{properties} ! {sink}", device_argument(path))
 }
 
 /// Quoted twice where need be: for the pipeline's parser, and then for the shell.

@@ -3,16 +3,20 @@
 mod capture;
 mod check;
 mod describe;
+mod jpeg;
 mod launch;
+mod modes;
 mod snapshot;
 
 use std::path::PathBuf;
 
 use serde_json::{Value, json};
 
-use crate::v4l2::{Cause, Device, Error, Opener, VIRTUAL_PATH, capture_nodes, open_driver, sys};
+use crate::elements::camera::modes::Mode;
+use crate::v4l2::{Cause, Device, Error, FormatRow, Opener, VIRTUAL_PATH, open_driver, sys, video_nodes};
 use capture::Frames;
-use check::{Finding, Verdict};
+use check::Finding;
+use modes::Survey;
 
 pub struct Questions {
     pub check: bool,
@@ -38,7 +42,7 @@ fn open(path: &str, opener: &Opener) -> Result<Device, Error> {
 
 pub fn list() -> Answer {
     let (mut text, mut devices, mut unusable) = (String::new(), Vec::new(), Vec::new());
-    for path in capture_nodes() {
+    for path in video_nodes() {
         match open(&path, &open_driver) {
             Ok(device) => {
                 text += &format!("{}\n", describe::heading(&device));
@@ -61,33 +65,52 @@ pub fn list() -> Answer {
 pub fn examine(path: &str, opener: &Opener, questions: &Questions) -> Result<Answer, String> {
     let device = open(path, opener).map_err(printable)?;
     let (mut text, mut json) = describe::device(&device).map_err(printable)?;
-    let mut fourcc = device.format().map_err(printable)?.fourcc;
+    let survey = Survey::of(&device).map_err(printable)?;
+    text += &survey.text();
+    survey.add_to(&mut json);
+    let choice = survey.choice.map(|(mode, _)| mode);
     let wants_frames = questions.check || questions.snapshot.is_some();
-    let frames = wants_frames.then(|| Frames::capture(&device)).transpose().map_err(printable)?.flatten();
+    let mut frames = wants_frames.then(|| Frames::capture(&device)).transpose().map_err(printable)?.flatten();
 
     let (mut properties, mut is_mislabelled) = (Vec::new(), false);
     if questions.check {
-        let finding = frames.as_ref().map_or_else(Finding::without_frames, Finding::of);
+        let mut finding = frames.as_ref().map_or_else(Finding::without_frames, Finding::of);
+        // A grabber's MJPEG can be wrong where its raw video is right, and MJPEG is what people get.
+        let is_unseen = |mode: &Mode| {
+            FormatRow::of(mode.fourcc).is_jpeg()
+                && frames.as_ref().is_some_and(|frames| !frames.row().is_jpeg())
+        };
+        if let Some(mode) = choice.filter(|mode| finding.fix().is_none() && is_unseen(mode))
+            && let Ok(Some(compressed)) = Frames::capture_in(&device, mode.fourcc, mode.size)
+            && let second = Finding::of(&compressed)
+            && second.fix().is_some()
+        {
+            (finding, frames) = (second, Some(compressed));
+        }
         text += &format!("\n{finding}");
         json["check"] = finding.json();
-        if let (Verdict::Mislabelled { fix }, Some(frames)) = (finding.verdict, &frames) {
+        if let (Some(fix), Some(Frames { fourcc, .. })) = (finding.fix(), &frames) {
             // The fix is for the format that was looked at.
-            properties.extend((frames.fourcc != fourcc).then(|| format!("pixelformat={}", frames.fourcc)));
+            let takes_another = choice.is_some_and(|mode| mode.fourcc != *fourcc);
+            properties.extend(takes_another.then(|| format!("source::pixelformat={fourcc}")));
             properties.push(fix.to_owned());
-            (fourcc, is_mislabelled) = (frames.fourcc, true);
+            is_mislabelled = true;
         }
     }
     if let Some(file) = &questions.snapshot {
         let name = printable(file.display());
         let frames = frames.ok_or_else(|| {
-            format!("{}: no snapshot, because the device has no uncompressed format", printable(path))
+            format!(
+                "{}: no snapshot, because the device has no format whose frames can be read",
+                printable(path)
+            )
         })?;
         snapshot::save(&frames, file).map_err(|error| format!("cannot write {name}: {error}"))?;
         text +=
             &format!("\nSaved {name}. Pick the tile that looks right, and set the properties above it.\n");
         json["snapshot"] = name.into();
     }
-    let command = printable(launch::command(path, fourcc, &properties));
+    let command = printable(launch::command(path, choice.is_some(), &properties));
     text += &format!("\n{command}\n");
     json["pipeline"] = command.into();
     Ok(Answer { text, json, is_mislabelled })

@@ -8,9 +8,11 @@ use font8x8::legacy::BASIC_LEGACY as GLYPHS;
 
 use super::capture::Frames;
 use crate::color::{Colorimetry, Destination, Encoding, Family, Range};
+use crate::convert::LevelRequest;
 
 /// Each tile is at most this wide, and has room for its caption.
 const TILE_WIDTHS: std::ops::RangeInclusive<usize> = 520..=960;
+const AS_LABELLED: &str = "(as the driver says)";
 const GLYPH: usize = 8;
 const TEXT_SCALE: usize = 2;
 const LINE_HEIGHT: usize = (GLYPH + 2) * TEXT_SCALE;
@@ -36,22 +38,58 @@ impl Canvas {
     }
 }
 
-/// Limited and full range side by side, with a row for each matrix.
-fn readings(frames: &Frames) -> Vec<Colorimetry> {
-    let label = frames.colorimetry;
-    let mut encodings = if frames.format.family == Family::Ycbcr {
-        vec![Encoding::Bt601, Encoding::Bt709]
-    } else {
-        Vec::new()
+/// One way to read a frame, and the properties that choose it.
+struct Reading {
+    colorimetry: Colorimetry,
+    levels: LevelRequest,
+    caption: Vec<String>,
+}
+
+/// The range's own levels and the picture's side by side, with a row for each white balance.
+fn sensor_readings(frames: &Frames) -> Vec<Reading> {
+    let reading = |(is_balanced, auto_levels): (bool, bool)| {
+        let plain = LevelRequest::default();
+        let properties = [
+            (auto_levels, "convert::auto-levels=true"),
+            (is_balanced, "convert::white-balance=auto"),
+            (!auto_levels && !is_balanced, AS_LABELLED),
+        ];
+        Reading {
+            colorimetry: frames.colorimetry,
+            levels: LevelRequest { auto_levels, gains: plain.gains.filter(|_| !is_balanced), ..plain },
+            caption: properties
+                .iter()
+                .filter(|property| property.0)
+                .map(|property| property.1.to_owned())
+                .collect(),
+        }
     };
+    [(false, false), (false, true), (true, false), (true, true)].map(reading).into()
+}
+
+/// Limited and full range side by side, with a row for each matrix.
+fn readings(frames: &Frames) -> Vec<Reading> {
+    let (label, is_ycbcr) = (frames.colorimetry, frames.format.family == Family::Ycbcr);
+    let mut encodings = if is_ycbcr { vec![Encoding::Bt601, Encoding::Bt709] } else { Vec::new() };
     if !encodings.contains(&label.encoding.unextended()) {
         encodings.push(label.encoding.unextended());
     }
+    let reading = |encoding: Encoding, range: Range| {
+        let colorimetry = Colorimetry { encoding, range, ..label };
+        let caption = [
+            is_ycbcr.then(|| format!("assume-ycbcr-enc={}", encoding.name())),
+            Some(format!("assume-quantization={}", range.quantization().name())),
+            (colorimetry == label).then(|| AS_LABELLED.to_owned()),
+        ];
+        Reading {
+            colorimetry,
+            levels: LevelRequest::default(),
+            caption: caption.into_iter().flatten().collect(),
+        }
+    };
     encodings
         .into_iter()
-        .flat_map(|encoding| {
-            [Range::Limited, Range::Full].map(|range| Colorimetry { encoding, range, ..label })
-        })
+        .flat_map(|encoding| [Range::Limited, Range::Full].map(|range| reading(encoding, range)))
         .collect()
 }
 
@@ -59,27 +97,22 @@ pub fn save(frames: &Frames, file: &Path) -> Result<(), png::EncodingError> {
     let step = frames.width.div_ceil(*TILE_WIDTHS.end());
     let (columns, lines) = (frames.width.div_ceil(step), frames.height.div_ceil(step));
     let (tile_width, tile_height) = (columns.max(*TILE_WIDTHS.start()) + GAP, CAPTION_HEIGHT + lines);
-    let readings = readings(frames);
+    let readings = if frames.row().is_bayer() { sensor_readings(frames) } else { readings(frames) };
     let (width, height) = (2 * tile_width - GAP, readings.len() / 2 * tile_height);
     let mut canvas = Canvas { width, pixels: vec![[48; 3]; width * height] };
 
-    for (index, &reading) in readings.iter().enumerate() {
+    for (index, Reading { colorimetry, levels, caption }) in readings.iter().enumerate() {
         let (left, top) = (index % 2 * tile_width, index / 2 * tile_height);
         // The tile is what the probe's line, with its `target`, would show.
         let screen = Destination::Screen.colorimetry(Family::Rgb);
-        let shown = reading.with_equivalent_primaries(screen).with_equivalent_transfer(screen);
-        let [pixels, ..] = frames.convert(&frames.pictures[frames.pictures.len() - 1], shown, "RGB", screen);
+        let shown = colorimetry.with_equivalent_primaries(screen).with_equivalent_transfer(screen);
+        let [pixels, ..] =
+            frames.convert(&frames.pictures[frames.pictures.len() - 1], shown, *levels, "RGB", screen);
         for (line, row) in pixels.as_chunks().0.chunks(frames.width).step_by(step).enumerate() {
             let target = &mut canvas.pixels[(top + CAPTION_HEIGHT + line) * width + left..];
             target.iter_mut().zip(row.iter().step_by(step)).for_each(|(target, pixel)| *target = *pixel);
         }
-        let caption = [
-            (frames.format.family == Family::Ycbcr)
-                .then(|| format!("assume-ycbcr-enc={}", reading.encoding.name())),
-            Some(format!("assume-quantization={}", reading.range.quantization().name())),
-            (reading == frames.colorimetry).then(|| "(as the driver says)".to_owned()),
-        ];
-        for (line, text) in caption.iter().flatten().enumerate() {
+        for (line, text) in caption.iter().enumerate() {
             canvas.write(left + GAP, top + GAP + line * LINE_HEIGHT, text);
         }
     }

@@ -14,6 +14,7 @@ pub const MAX_BUFFERS: u32 = 32;
 /// How frames get between the driver and us.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Transport {
+    /// `read`, or `write` on an output node.
     Read,
     Mmap,
     UserPointer,

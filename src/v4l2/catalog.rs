@@ -35,7 +35,7 @@ impl Span {
         Some(Self { min, max: max - max.checked_sub(min)? % step, step })
     }
 
-    fn nearest(self, value: u32) -> u32 {
+    pub fn nearest(self, value: u32) -> u32 {
         self.min + (value.clamp(self.min, self.max) - self.min) / self.step * self.step
     }
 }

@@ -26,13 +26,33 @@ pub fn node_number(file_name: &str) -> Option<u32> {
     file_name.strip_prefix("video")?.parse().ok()
 }
 
-/// The paths that may be capture devices, in the order of their numbers.
-pub fn capture_nodes() -> Vec<String> {
+/// The paths of all video nodes, in the order of their numbers.
+pub fn video_nodes() -> Vec<String> {
     let entries = std::fs::read_dir("/dev").into_iter().flatten().flatten();
     let mut numbers: Vec<u32> =
         entries.filter_map(|entry| node_number(entry.file_name().to_str()?)).collect();
     numbers.sort_unstable();
     numbers.into_iter().map(|number| format!("/dev/video{number}")).collect()
+}
+
+/// The path of the first node that suits: a real camera before a virtual one to capture from, and the other
+/// way round to write to. Failing that, the error of a node that might have suited.
+pub fn first_device(direction: Direction, suits: impl Fn(&Device) -> bool) -> Result<Option<String>, Error> {
+    let (mut second_best, mut obstacle) = (None, None);
+    for path in video_nodes() {
+        match Device::open_for(direction, &path, &open_driver) {
+            Ok(device) if !suits(&device) => {}
+            Ok(device) if device.identity.is_loopback() == (direction == Direction::Output) => {
+                return Ok(Some(path));
+            }
+            Ok(_) => second_best = second_best.or(Some(path)),
+            Err(error) if matches!(error.cause, Cause::Permission | Cause::Busy | Cause::OtherWriter) => {
+                obstacle = obstacle.or(Some(error))
+            }
+            Err(_) => {}
+        }
+    }
+    obstacle.filter(|_| second_best.is_none()).map_or(Ok(second_best), Err)
 }
 
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -48,6 +68,37 @@ pub struct Identity {
 }
 
 impl Identity {
+    /// The interface for streams in one direction, or what kind of node this is instead.
+    fn api(&self, direction: Direction) -> Result<Api, Cause> {
+        let has = |flags: u32| self.capabilities & flags != 0;
+        let [captures, outputs] = [
+            [sys::CAP_VIDEO_CAPTURE, sys::CAP_VIDEO_CAPTURE_MPLANE],
+            [sys::CAP_VIDEO_OUTPUT, sys::CAP_VIDEO_OUTPUT_MPLANE],
+        ];
+        let ([single, multi], other_kind): (_, fn(_) -> _) = match direction {
+            Direction::Capture => (captures, Cause::NotCapture),
+            Direction::Output => (outputs, Cause::NotOutput),
+        };
+        Err(match () {
+            () if has(multi) => return Ok(Api::MultiPlanar),
+            () if has(single) => {
+                return Ok(if has(sys::CAP_EXT_PIX_FORMAT) { Api::Extended } else { Api::Basic });
+            }
+            // With `exclusive_caps`, a loopback is an output node until it is written to, and none from then on.
+            () if self.is_loopback() && direction == Direction::Capture => Cause::NoProducer,
+            () if self.is_loopback() => Cause::OtherWriter,
+            // After the others, because some versions of v4l2loopback claim this too.
+            () if has(sys::CAP_VIDEO_M2M | sys::CAP_VIDEO_M2M_MPLANE) => other_kind("a codec or a scaler"),
+            () if outputs.into_iter().any(has) => other_kind("an output-only node"),
+            () if captures.into_iter().any(has) => other_kind("a capture-only node"),
+            () if has(sys::CAP_META_CAPTURE | sys::CAP_META_OUTPUT) => other_kind("a metadata node"),
+            () if has(sys::CAP_SDR_CAPTURE | sys::CAP_SDR_OUTPUT) => {
+                other_kind("a software-defined radio (SDR)")
+            }
+            () => other_kind("another kind of V4L2 node"),
+        })
+    }
+
     /// A loopback's readers share a ring of buffers with its producer, which writes to them whoever
     /// holds them.
     pub fn is_loopback(&self) -> bool {
@@ -80,9 +131,17 @@ pub(super) fn uninterrupted<T>(mut call: impl FnMut() -> Result<T, Errno>) -> Re
 }
 
 impl Device {
+    /// Opens a capture device.
     pub fn open(path: &str, opener: &Opener) -> Result<Self, Error> {
+        Self::open_for(Direction::Capture, path, opener)
+    }
+
+    pub fn open_for(direction: Direction, path: &str, opener: &Opener) -> Result<Self, Error> {
         let error = |cause: Cause| Error { path: path.to_owned(), cause };
-        let driver = opener(path).map_err(|errno| error(Cause::of_open(errno)))?;
+        let driver = opener(path).map_err(|errno| match (Cause::of_open(errno), direction) {
+            (Cause::Missing, Direction::Output) => error(Cause::MissingOutput),
+            (cause, _) => error(cause),
+        })?;
         let mut reply = sys::Capability::default();
         uninterrupted(|| driver.ioctl(&mut Ioctl::QueryCapability(&mut reply))).map_err(
             |errno| match errno {
@@ -100,28 +159,8 @@ impl Device {
             capabilities,
             hardware_capabilities: reply.capabilities,
         };
-        let has = |flags: u32| capabilities & flags != 0;
-        let not_capture = |kind: &'static str| Err(error(Cause::NotCapture(kind)));
-        let api = match () {
-            () if has(sys::CAP_VIDEO_CAPTURE_MPLANE) => Api::MultiPlanar,
-            () if has(sys::CAP_VIDEO_CAPTURE) && has(sys::CAP_EXT_PIX_FORMAT) => Api::Extended,
-            () if has(sys::CAP_VIDEO_CAPTURE) => Api::Basic,
-            // With `exclusive_caps`, a loopback is an output node until it is written to.
-            () if identity.is_loopback() => return Err(error(Cause::NoProducer)),
-            // After capture, because some versions of v4l2loopback claim both.
-            () if has(sys::CAP_VIDEO_M2M | sys::CAP_VIDEO_M2M_MPLANE) => {
-                return not_capture("a codec or a scaler");
-            }
-            () if has(sys::CAP_VIDEO_OUTPUT | sys::CAP_VIDEO_OUTPUT_MPLANE) => {
-                return not_capture("an output-only node");
-            }
-            () if has(sys::CAP_META_CAPTURE | sys::CAP_META_OUTPUT) => return not_capture("a metadata node"),
-            () if has(sys::CAP_SDR_CAPTURE | sys::CAP_SDR_OUTPUT) => {
-                return not_capture("a software-defined radio (SDR)");
-            }
-            () => return not_capture("another kind of V4L2 node"),
-        };
-        Ok(Self { driver, api, direction: Direction::Capture, path: path.to_owned(), identity })
+        let api = identity.api(direction).map_err(error)?;
+        Ok(Self { driver, api, direction, path: path.to_owned(), identity })
     }
 
     pub(super) fn buffer_type(&self) -> u32 {
@@ -136,6 +175,7 @@ impl Device {
         self.error(match Cause::of_call(call, errno) {
             // rkisp and others give ENODEV for a sensor that they lack, on a node that is still there.
             Cause::Gone if !self.is_gone() => Cause::NoSensor { call },
+            Cause::Busy if self.direction == Direction::Output => Cause::OtherWriter,
             cause => cause,
         })
     }
@@ -169,6 +209,20 @@ impl Device {
 
     pub fn descriptor(&self) -> Option<RawFd> {
         self.driver.descriptor().map(|descriptor| descriptor.as_raw_fd())
+    }
+
+    /// Selects one of an output node's connectors.
+    pub fn set_output(&self, index: u32) -> Result<(), Error> {
+        let mut current = 0;
+        if self.call(Ioctl::GetOutput(&mut current)).is_ok() && current == index {
+            return Ok(());
+        }
+        self.call(Ioctl::SetOutput(&mut { index })).map_err(|error| match error.errno() {
+            Some(Errno::INVAL | Errno::NOTTY) => self.error(Cause::Unsupported(format!(
+                "there is no output {index}; v4l2-ctl --list-outputs names them"
+            ))),
+            _ => error,
+        })
     }
 
     pub fn is_multi_planar(&self) -> bool {

@@ -30,6 +30,8 @@ macro_rules! with_plain_ioctls {
             EnumInput ENUMINPUT sys::Input,
             GetInput G_INPUT u32,
             SetInput S_INPUT u32,
+            GetOutput G_OUTPUT u32,
+            SetOutput S_OUTPUT u32,
             GetStandard G_STD u64,
             SetStandard S_STD u64,
             QueryStandard QUERYSTD u64,
@@ -92,7 +94,7 @@ pub struct Readiness {
     pub error: bool,
 }
 
-/// An open device node. Nothing blocks but `wait`.
+/// An open device node. Nothing blocks but the waits.
 pub trait Driver: Send + Sync {
     fn ioctl(&self, call: &mut Ioctl<'_>) -> Result<(), Errno>;
     fn map(&self, offset: u32, length: usize) -> Result<MmapMut, Errno>;
@@ -100,6 +102,15 @@ pub trait Driver: Send + Sync {
     fn read(&self, frame: &mut [u8]) -> Result<usize, Errno>;
     fn wait(&self, waker: &Waker, timeout: Duration) -> Readiness;
     fn descriptor(&self) -> Option<BorrowedFd<'_>>;
+
+    fn write(&self, _frame: &[u8]) -> Result<usize, Errno> {
+        Err(Errno::INVAL)
+    }
+
+    /// Waits until an output node may be done with a frame.
+    fn wait_for_room(&self, waker: &Waker, timeout: Duration) {
+        waker.sleep(timeout.min(Duration::from_millis(1)));
+    }
 }
 
 /// Ends every wait, from another thread, until it is reset.

@@ -23,6 +23,12 @@ pub enum Cause {
     Busy,
     #[error("this is {0}, not a video capture device. v4l2color-probe lists the nodes that capture video")]
     NotCapture(&'static str),
+    #[error("there is no such device. To make a virtual camera: modprobe v4l2loopback exclusive_caps=1")]
+    MissingOutput,
+    #[error("this is {0}, which takes no video. Name an output node, or make one with modprobe v4l2loopback")]
+    NotOutput(&'static str),
+    #[error("the device is busy. Close the program that is writing to it; fuser -v names it")]
+    OtherWriter,
     #[error("the device is gone: it was unplugged, or its driver was removed")]
     Gone,
     #[error(

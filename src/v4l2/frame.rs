@@ -1,4 +1,4 @@
-//! A captured frame. Its memory goes back to the driver when the last part of it is dropped.
+//! A frame in a driver's buffer. That goes back to its queue when the last part of it is dropped.
 
 use std::any::Any;
 use std::ops::Range;
@@ -7,7 +7,6 @@ use std::sync::{Arc, Mutex, PoisonError, Weak};
 use std::time::Duration;
 
 use super::buffers::PlaneMemory;
-use super::queue::Slots;
 use super::{Field, sys};
 
 /// Somebody else's buffer to capture into.
@@ -57,11 +56,16 @@ pub struct Payload {
     loan: Arc<Loan>,
 }
 
+/// A queue that takes its buffers back, from any thread.
+pub(super) trait Lender: Send + Sync {
+    fn give_back(&self, index: usize, planes: Vec<PlaneMemory>);
+}
+
 /// Collects a buffer's planes as their payloads are dropped.
 struct Loan {
     index: usize,
     returned: Mutex<Vec<PlaneMemory>>,
-    slots: Weak<Slots>,
+    lender: Weak<dyn Lender>,
 }
 
 impl Payload {
@@ -70,12 +74,17 @@ impl Payload {
         index: usize,
         planes: Vec<PlaneMemory>,
         ranges: Vec<Range<usize>>,
-        slots: Weak<Slots>,
+        lender: Weak<dyn Lender>,
     ) -> Vec<Self> {
         let returned = Mutex::new(planes.iter().map(|_| PlaneMemory::default()).collect());
-        let loan = Arc::new(Loan { index, returned, slots });
+        let loan = Arc::new(Loan { index, returned, lender });
         let parts = planes.into_iter().zip(ranges).enumerate();
         parts.map(|(plane, (memory, range))| Self { memory, plane, range, loan: loan.clone() }).collect()
+    }
+
+    /// The buffer's index in its queue.
+    pub fn index(&self) -> usize {
+        self.loan.index
     }
 
     /// Where the data is within the plane.
@@ -110,8 +119,8 @@ impl Drop for Payload {
 
 impl Drop for Loan {
     fn drop(&mut self) {
-        if let Some(slots) = self.slots.upgrade() {
-            slots.give_back(
+        if let Some(lender) = self.lender.upgrade() {
+            lender.give_back(
                 self.index,
                 std::mem::take(self.returned.get_mut().unwrap_or_else(PoisonError::into_inner)),
             );

@@ -131,6 +131,17 @@ impl Driver for KernelDriver {
         }
     }
 
+    fn write(&self, frame: &[u8]) -> Result<usize, Errno> {
+        rustix::io::write(&self.0, frame)
+    }
+
+    fn wait_for_room(&self, waker: &Waker, timeout: Duration) {
+        if waker.poll(self.0.as_fd(), PollFlags::OUT, timeout) != PollFlags::OUT {
+            // An error ends each poll at once, and the caller must not spin on it.
+            waker.sleep(Duration::from_millis(1));
+        }
+    }
+
     fn descriptor(&self) -> Option<BorrowedFd<'_>> {
         Some(self.0.as_fd())
     }
@@ -138,7 +149,7 @@ impl Driver for KernelDriver {
 
 /// Maps a driver's buffer.
 pub(super) fn map_shared(file: BorrowedFd<'_>, offset: u32, length: usize) -> Result<MmapMut, Errno> {
-    // SAFETY: a buffer never shrinks, and a mapping keeps it alive. The driver writes to it only
+    // SAFETY: a buffer never shrinks, and a mapping keeps it alive. A capture driver writes to it only
     // while it is queued, and `Queue` lends out no reference to it during that time.
     unsafe { MmapOptions::new().offset(offset.into()).len(length).map_mut(&file) }.map_err(errno_of)
 }

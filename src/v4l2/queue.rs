@@ -7,6 +7,7 @@ use std::time::Duration;
 
 use super::buffers::{self, Buffers, PlaneMemory, Transport};
 use super::device::uninterrupted;
+use super::frame::Lender;
 use super::{
     BufferCall, Cause, Device, Errno, Error, Frame, FrameInfo, Imported, Ioctl, Layout, Payload, Readiness,
     Waker, sys,
@@ -36,7 +37,7 @@ struct Slot {
 }
 
 /// The part of a queue that frames return to, from any thread. Empty once the queue has stopped.
-pub(super) struct Slots {
+struct Slots {
     buffers: Buffers,
     slots: Mutex<Vec<Slot>>,
 }
@@ -54,8 +55,10 @@ impl Slots {
         slot.holder = Holder::Driver;
         Ok(())
     }
+}
 
-    pub(super) fn give_back(&self, index: usize, planes: Vec<PlaneMemory>) {
+impl Lender for Slots {
+    fn give_back(&self, index: usize, planes: Vec<PlaneMemory>) {
         if let Some(slot) =
             self.lock().get_mut(index).filter(|_| self.buffers.transport != Transport::DmabufImport)
         {
@@ -167,7 +170,7 @@ impl Queue {
         };
         let Slot { planes, imported, .. } =
             std::mem::replace(slot, Slot { holder: Holder::Borrower, ..Slot::default() });
-        let payloads = Payload::lend(index, planes, ranges, Arc::downgrade(&self.shared));
+        let payloads = Payload::lend(index, planes, ranges, Arc::downgrade(&self.shared) as _);
         Ok(Dequeued::Frame(Frame { payloads, info, imported }))
     }
 

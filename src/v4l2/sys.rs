@@ -146,6 +146,8 @@ constants!(OPCODES "VIDIOC_": Opcode {
     QUERYCTRL = update::<QueryControl>(36),
     G_INPUT = opcode::read::<u32>(b'V', 38),
     S_INPUT = update::<u32>(39),
+    G_OUTPUT = opcode::read::<u32>(b'V', 46),
+    S_OUTPUT = update::<u32>(47),
     CROPCAP = update::<CropCapability>(58),
     QUERYSTD = opcode::read::<u64>(b'V', 63),
     TRY_FMT = update::<Format>(64),

@@ -46,6 +46,10 @@ impl FormatRow {
         !self.recipes.is_empty()
     }
 
+    pub fn is_tiled(&self) -> bool {
+        self.storage.planes.iter().any(|block| block.tile.is_some())
+    }
+
     pub fn is_hsv(&self) -> bool {
         matches!(self.recipes, [Recipe::Hsv])
     }

@@ -15,10 +15,12 @@ macro_rules! in_guest {
     )*};
 }
 
+mod camera;
 mod loopback;
 mod usb;
 mod uvcvideo;
+mod virtual_camera;
 
 use std::process::Command;
 
-use support::run::{Run, output_of, start_on, v4l2_ctl};
+use support::run::{BARS, Run, output_of, start_on, v4l2_ctl};

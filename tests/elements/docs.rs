@@ -10,6 +10,7 @@ use gstv4l2color::elements::label::caps_text;
 use gstv4l2color::v4l2::software::{ColorBars, Sensor};
 use gstv4l2color::v4l2::{Content, FORMAT_TABLE, FourCc};
 
+use crate::support::display::Display;
 use crate::support::double::Camera;
 use crate::support::media;
 use crate::support::run::{Run, SampleExt, Scratch, output_of};
@@ -61,11 +62,17 @@ fn every_pipeline_runs() {
         let line = line
             .replace("autovideosink", "fakesink")
             .replace("location=", &format!("location={}/", scratch.0.display()));
-        let run = pipeline_of(&line).with_opener(camera.opener());
-        run.pipeline
-            .iterate_sources()
-            .into_iter()
-            .for_each(|source| source.unwrap().set_property("num-buffers", 2));
+        let mut display = Display::new(0);
+        display.device.profile.sizes = ColorBars::default().profile().sizes;
+        let run = pipeline_of(&line).with_opener(camera.opener()).with_sink_opener(display.device.opener());
+        for element in run.pipeline.children() {
+            if element.element_flags().contains(gst::ElementFlags::SOURCE) {
+                element.set_property("num-buffers", 2);
+            }
+            if element.has_property("device") {
+                element.set_property("device", "/dev/double");
+            }
+        }
         println!("{line}");
         run.playing().finish();
     }
@@ -121,7 +128,9 @@ fn the_table_from_fields_to_caps_is_the_codes() {
 fn each_page_names_all_that_its_element_has() {
     media::init();
     let shared = page("docs/colorimetry.md");
-    for name in ["v4l2colorsrc", "v4l2colorconvert"] {
+    for name in
+        ["v4l2colorcamera", "v4l2colorsrc", "v4l2colorconvert", "v4l2colorconvertscale", "v4l2colorsink"]
+    {
         let (text, element) =
             (page(&format!("docs/{name}.md")) + &shared, gst::ElementFactory::make(name).build().unwrap());
         for property in

@@ -51,3 +51,20 @@ fn the_rtp_receiver_gets_the_right_tags_and_colours() {
         "{output}"
     );
 }
+
+#[test]
+fn opencv_gets_the_right_bgr() {
+    let example = concat!(env!("CARGO_MANIFEST_DIR"), "/examples/opencv_capture.py");
+    let output = output_of(Scratch::new().command("/usr/bin/python3").args([example, "virtual"]));
+    let codes: Vec<u32> = output
+        .strip_prefix("640x360")
+        .unwrap()
+        .split_whitespace()
+        .map(|code| code.parse().unwrap())
+        .collect();
+    assert!(
+        codes.len() == 24
+            && codes.iter().zip(BARS.as_flattened()).all(|(code, sent)| code.abs_diff(*sent) <= 3),
+        "{output}"
+    );
+}

@@ -5,6 +5,8 @@ mod support;
 
 mod all_formats;
 mod boards;
+mod camera;
+mod camera_modes;
 mod caps;
 mod converter;
 mod converter_buffers;
@@ -19,5 +21,6 @@ mod outages;
 mod probe;
 mod scaler;
 mod sensors;
+mod sink;
 mod source;
 mod target;

@@ -3,13 +3,13 @@
 use std::process::Command;
 
 use gst::prelude::*;
-use gstv4l2color::color::Quantization;
+use gstv4l2color::color::{Colorspace, Encoding, Quantization};
 use gstv4l2color::probe::{Answer, Questions, examine};
 use gstv4l2color::v4l2::software::{ColorBars, Sensor};
-use gstv4l2color::v4l2::{Device, Format, FourCc, Ioctl, sys};
+use gstv4l2color::v4l2::{Device, Errno, Format, FourCc, Ioctl, Size, sys};
 
 use crate::docs::pipeline_of;
-use crate::support::double::Camera;
+use crate::support::double::{Camera, jpeg_bars, jpeg_of_bars};
 use crate::support::run::{Run, SampleExt, Scratch, bar_error, output_of};
 
 const PROBE: &str = env!("CARGO_BIN_EXE_v4l2color-probe");
@@ -67,7 +67,7 @@ fn an_honest_device_raises_no_alarm() {
 #[test]
 fn the_format_is_left_as_it_was_found() {
     let mut camera = Camera::webcam();
-    camera.profile.formats.insert(0, (FourCc::new("MJPG"), 0));
+    camera.profile.formats.insert(0, (FourCc::new("H264"), 0));
     let state = || {
         Device::open("", &*camera.opener()).map(|device| (device.format().unwrap(), device.rate())).unwrap()
     };
@@ -148,4 +148,101 @@ fn the_snapshot_has_one_right_tile_of_four() {
         })
     });
     assert_eq!(is_right, [true, false, false, false]);
+}
+
+#[test]
+fn limited_range_in_mjpeg_is_found_also_behind_an_honest_raw_format() {
+    let size = Size { width: 256, height: 32 };
+    for (codes, verdict) in [([16, 235], "mislabelled"), ([0, 255], "agrees")] {
+        // The edges fall inside JPEG's blocks, and ring.
+        let frame =
+            jpeg_of_bars(size, &[codes[0], codes[1], 90, codes[0], codes[1]].map(|luma| [luma, 128, 128]));
+        let only = Camera::still("MJPG", size.width, size.height, &[0], vec![frame.clone()]);
+        let mut both = Camera::with_mjpeg()
+            .rendering(move |format, _| {
+                if format.row().is_jpeg() {
+                    vec![frame.clone()]
+                } else {
+                    ColorBars::default().render(format, 0)
+                }
+            })
+            .hooked(|call, driver| match call {
+                Ioctl::EnumFrameSizes(entry)
+                    if entry.index == 1 && entry.pixel_format != FourCc::new("MJPG").0 =>
+                {
+                    Err(Errno::INVAL)
+                }
+                _ => driver.ioctl(call),
+            });
+        both.profile.rates = vec![500];
+        for camera in [only, both] {
+            let answer = check(&camera);
+            assert_eq!(answer.json["check"]["verdict"], verdict, "{}", answer.text);
+            assert_eq!(answer.json["camera"]["pixelformat"], "MJPG");
+            let line = answer.json["pipeline"]
+                .as_str()
+                .unwrap()
+                .replace("autovideosink", "video/x-raw,format=RGB ! appsink sync=false");
+            let picture = pipeline_of(&line).with_opener(camera.opener()).playing().pull().picture();
+            assert_eq!([20, 76].map(|x| picture.pixel(x, 9)), [[0; 3], [255; 3]]);
+        }
+    }
+}
+
+#[test]
+fn a_sensors_pedestal_is_found_and_mjpeg_and_bayer_have_snapshots() {
+    let row: Vec<u8> = (0..64u16).flat_map(|x| if x < 32 { 64u16 } else { 700 }.to_le_bytes()).collect();
+    let sensor = Camera::still("BG10", 64, 16, &[128], vec![row.repeat(16)]);
+    assert_eq!(check(&sensor).json["check"]["fix"], "convert::black-level=64");
+    let jpeg = jpeg_bars(Size { width: 64, height: 16 }, Encoding::Bt709, Quantization::Limited);
+    let scratch = Scratch::new();
+    // Of the tiles, the last of the sensor's has black, and the third of the JPEG's has the right green.
+    for (camera, (column, row), x, expected) in [
+        (sensor, (1, 1), 8, [0; 3]),
+        (Camera::still("MJPG", 64, 16, &[0], vec![jpeg]), (0, 1), 28, [50, 191, 50]),
+    ] {
+        let file = scratch.0.join("readings.png");
+        examine("/dev/double", &*camera.opener(), &Questions { check: false, snapshot: Some(file.clone()) })
+            .unwrap();
+        let sheet = Run::start(&format!("filesrc location={} ! pngdec", file.display())).pull().picture();
+        let found = sheet.pixel(column * (sheet.width + 8) / 2 + x, (row + 1) * sheet.height / 2 - 8);
+        assert!(
+            found.iter().zip(expected).all(|(found, expected)| found.abs_diff(expected) <= 3),
+            "{found:?}"
+        );
+    }
+}
+
+#[test]
+fn modes_and_doubts_are_listed() {
+    let describe = |camera: Camera| {
+        examine("/dev/double", &*camera.opener(), &Questions { check: false, snapshot: None }).unwrap()
+    };
+    let plain = describe(Camera::webcam());
+    assert!(
+        plain.text.contains("128x16 at 500, 256x32 at 500") && plain.json["remarks"] == serde_json::json!([]),
+        "{}",
+        plain.text
+    );
+    let hd = Camera::still("GREY", 8, 720, &[8], vec![vec![0; 8 * 720]])
+        .adjusting(|format| format.color.colorspace = Some(Colorspace::Smpte170m));
+    assert!(describe(hd).text.contains("assume-colorspace=rec709"));
+    let node = Camera::webcam().hooked(|call, driver| {
+        driver.ioctl(call)?;
+        if let Ioctl::QueryCapability(reply) = call {
+            reply.capabilities |= sys::CAP_IO_MC;
+        }
+        Ok(())
+    });
+    let answer = describe(node);
+    assert!(
+        answer.text.contains("media-ctl") && answer.text.contains("takes YUYV 128x16"),
+        "{}",
+        answer.text
+    );
+    assert!(
+        describe(Camera::still("ABCD", 8, 8, &[8], vec![vec![0; 64]]))
+            .text
+            .contains("v4l2colorsrc device=/dev/double ! filesink")
+    );
 }

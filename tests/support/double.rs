@@ -5,10 +5,11 @@ use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering::SeqCst};
 use std::sync::{Arc, Mutex};
 use std::time::Duration;
 
+use gstv4l2color::color::{Encoding, Quantization};
 use gstv4l2color::v4l2::software::{ColorBars, Profile, Sensor, SoftwareDriver};
 use gstv4l2color::v4l2::*;
 
-use super::run::Run;
+use super::run::{BARS, Run};
 
 type Adjust = dyn Fn(Format) -> Format + Send + Sync;
 type Render = dyn Fn(&Format, u32) -> Vec<Vec<u8>> + Send + Sync;
@@ -61,6 +62,33 @@ impl Camera {
             hook: Arc::new(|call, driver| driver.ioctl(call)),
             state: Arc::default(),
         }
+    }
+
+    /// The webcam with MJPEG besides, which is as JFIF has it.
+    pub fn with_mjpeg() -> Self {
+        let mut camera = Self::webcam().adjusting(|format| {
+            if matches!(format.row().content, Content::Compressed(_)) {
+                format.planes = vec![PlaneFormat { stride: 0, bytes: 1 << 16 }];
+            }
+        });
+        camera.profile.formats.push((FourCc::new("MJPG"), 0));
+        let frames: Vec<_> = camera
+            .profile
+            .sizes
+            .iter()
+            .map(|&size| (size, jpeg_bars(size, Encoding::Bt601, Quantization::Full)))
+            .collect();
+        camera.rendering(move |format, _| {
+            match frames.iter().find(|frame| format.row().is_jpeg() && frame.0 == format.size) {
+                Some((_, jpeg)) => vec![jpeg.clone()],
+                None => ColorBars::default().render(format, 0),
+            }
+        })
+    }
+
+    /// Answers requests for a format in place of the sensor.
+    pub fn answering(self, answer: impl Fn(Format) -> Format + Send + Sync + 'static) -> Self {
+        Self { adjust: Arc::new(answer), ..self }
     }
 
     /// One format, whose planes have these strides, and always this frame.
@@ -175,6 +203,36 @@ impl Sensor for Camera {
     fn render(&mut self, format: &Format, sequence: u32) -> Vec<Vec<u8>> {
         (self.render)(format, sequence)
     }
+}
+
+/// The bars' codes, by the formulas of BT.601 and BT.709.
+pub fn bar_codes(encoding: Encoding, range: Quantization) -> [[u8; 3]; 8] {
+    let (kr, kb) = if encoding == Encoding::Bt709 { (0.2126, 0.0722) } else { (0.299, 0.114) };
+    let (black, luma_span, chroma_span) =
+        if range == Quantization::Full { (0.0, 255.0, 255.0) } else { (16.0, 219.0, 224.0) };
+    BARS.map(|rgb| {
+        let [r, g, b] = rgb.map(|code| f64::from(code) / 255.0);
+        let y = kr * r + (1.0 - kr - kb) * g + kb * b;
+        let chroma = |primary: f64, weight: f64| 128.0 + chroma_span * (primary - y) / (2.0 * (1.0 - weight));
+        [black + luma_span * y, chroma(b, kb), chroma(r, kr)].map(|code| code.round() as u8)
+    })
+}
+
+/// Upright bars of these codes.
+pub fn jpeg_of_bars(size: Size, codes: &[[u8; 3]]) -> Vec<u8> {
+    let (width, height) = (size.width as usize, size.height as usize);
+    let plane = |component: usize, step: usize| {
+        (0..width)
+            .step_by(step)
+            .map(|x| codes[x * codes.len() / width][component])
+            .collect::<Vec<_>>()
+            .repeat(height / step)
+    };
+    super::media::jpeg_of_i420([plane(0, 1), plane(1, 2), plane(2, 2)].concat(), width, height)
+}
+
+pub fn jpeg_bars(size: Size, encoding: Encoding, range: Quantization) -> Vec<u8> {
+    jpeg_of_bars(size, &bar_codes(encoding, range))
 }
 
 pub fn format_of<'a>(call: &'a mut Ioctl<'_>) -> Option<&'a mut sys::PixFormat> {

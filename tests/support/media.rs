@@ -74,7 +74,6 @@ pub fn picture_of(buffer: &gst::BufferRef, caps: &gst::CapsRef) -> Picture {
 }
 
 /// The codes are compressed as they are, whatever range they are meant to have.
-#[allow(dead_code, reason = "the benchmark has no use for it")]
 pub fn jpeg_of_i420(frame: Vec<u8>, width: usize, height: usize) -> Vec<u8> {
     init();
     let mut encoder = gst_check::Harness::new_parse("jpegenc quality=98");

@@ -6,6 +6,7 @@ use std::sync::{Arc, Mutex};
 use std::time::{Duration, Instant};
 
 use gst::prelude::*;
+use gstv4l2color::elements::sink::V4l2ColorSink;
 use gstv4l2color::elements::source::V4l2ColorSrc;
 use gstv4l2color::v4l2::Opener;
 
@@ -79,11 +80,16 @@ impl Run {
     }
 
     pub fn with_opener(self, opener: Arc<Opener>) -> Self {
-        self.pipeline
-            .children()
-            .iter()
-            .filter_map(|child| child.downcast_ref::<V4l2ColorSrc>())
-            .for_each(|source| source.set_opener(opener.clone()));
+        for child in self.pipeline.iterate_recurse().into_iter().flatten() {
+            child.downcast_ref::<V4l2ColorSrc>().inspect(|source| source.set_opener(opener.clone()));
+        }
+        self
+    }
+
+    pub fn with_sink_opener(self, opener: Arc<Opener>) -> Self {
+        for child in self.pipeline.children() {
+            child.downcast_ref::<V4l2ColorSink>().inspect(|sink| sink.set_opener(opener.clone()));
+        }
         self
     }
 
@@ -97,7 +103,21 @@ impl Run {
     }
 
     pub fn source(&self) -> gst::Element {
-        self.element("v4l2colorsrc")
+        self.pipeline
+            .iterate_recurse()
+            .into_iter()
+            .flatten()
+            .filter(|child| child.is::<V4l2ColorSrc>())
+            .last()
+            .unwrap()
+    }
+
+    pub fn camera(&self) -> gst::Element {
+        self.element("v4l2colorcamera")
+    }
+
+    pub fn camera_stat(&self, name: &str) -> u64 {
+        self.camera().property::<gst::Structure>("stats").get(name).unwrap()
     }
 
     pub fn stat(&self, name: &str) -> u64 {
@@ -120,10 +140,13 @@ impl Run {
     }
 
     pub fn try_pull(&self) -> Option<gst::Sample> {
-        self.element("appsink")
-            .downcast::<gst_app::AppSink>()
-            .unwrap()
-            .try_pull_sample(gst::ClockTime::from_mseconds(5))
+        let sink = self
+            .pipeline
+            .children()
+            .into_iter()
+            .rev()
+            .find_map(|child| child.downcast::<gst_app::AppSink>().ok());
+        sink?.try_pull_sample(gst::ClockTime::from_mseconds(5))
     }
 
     pub fn pull(&self) -> gst::Sample {

@@ -3,6 +3,8 @@
 
 #[path = "mod.rs"]
 mod base;
+pub mod camera_lines;
+pub mod display;
 pub mod double;
 pub mod media;
 pub mod run;

@@ -46,16 +46,16 @@ on_vivid! {
     fn the_provider_follows_hot_plug_and_makes_sources() {
         let provider = gst::DeviceProviderFactory::by_name("v4l2colordeviceprovider").unwrap();
         provider.start().unwrap();
-        assert_eq!(provider.devices().len(), 2);
+        assert_eq!(provider.devices().len(), 4);
         // A link of udev's is no further device.
         std::os::unix::fs::symlink(NODES[0], "/dev/video-front").unwrap();
         std::thread::sleep(std::time::Duration::from_millis(500));
-        assert_eq!(provider.devices().len(), 2);
+        assert_eq!(provider.devices().len(), 4);
         std::fs::remove_file("/dev/video-front").unwrap();
         plug("unload");
         wait_until("no devices", || provider.devices().is_empty());
         plug("load");
-        wait_until("both devices", || provider.devices().len() == 2);
+        wait_until("all devices", || provider.devices().len() == 4);
         let path = |device: &gst::Device| device.properties().unwrap().get::<String>("device.path").unwrap();
         let device = provider.devices().into_iter().find(|device| path(device) == NODES[1]).unwrap();
         provider.stop();

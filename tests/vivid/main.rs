@@ -16,12 +16,14 @@ macro_rules! on_vivid {
     )*};
 }
 
+mod camera;
 mod color;
 mod devices;
 mod faults;
 mod formats;
 mod io;
 mod like_v4l2src;
+mod output;
 
 use std::process::Command;
 

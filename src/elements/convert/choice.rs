@@ -118,10 +118,10 @@ impl Context {
             formats::all(gst::PadDirection::Src).map(|format| format.name).collect();
         let mut all: Vec<(Cost, Output)> = Vec::new();
         for (structure, features) in allowed.iter_with_features() {
-            let sized = if self.settings.scale.is_some() {
-                input.geometry.fixate(structure)
-            } else {
-                Some(structure.to_owned())
+            let sized = match self.settings.scale {
+                Some(scale) if scale.keeps_pixels_square => input.geometry.fixate_square(structure),
+                Some(_) => input.geometry.fixate(structure),
+                None => Some(structure.to_owned()),
             };
             let Some(structure) = sized.as_deref() else { continue };
             let geometry = self.settings.scale.and(Geometry::of(structure)).unwrap_or(input.geometry);

@@ -92,6 +92,17 @@ impl Geometry {
         Some(structure)
     }
 
+    /// As `fixate`, but a new size gets square pixels where `allowed` has them.
+    pub fn fixate_square(self, allowed: &gst::StructureRef) -> Option<gst::Structure> {
+        let fixed = self.fixate(allowed)?;
+        let square =
+            gst::Structure::builder(allowed.name()).field(PIXEL_ASPECT_RATIO, Fraction::from(1)).build();
+        match allowed.intersect(&square).filter(|_| Self::of(&fixed) != Some(self)) {
+            Some(square) => self.fixate(&square),
+            None => Some(fixed),
+        }
+    }
+
     /// The largest picture of this display aspect ratio within `output`.
     pub fn fitted_into(self, output: Self) -> [usize; 2] {
         let (ratio, [width, height]) = (self.display_aspect() / output.display_aspect(), output.size);

@@ -18,10 +18,10 @@ use super::notices::Notice;
 use super::output::Output;
 use super::settings::Settings;
 use super::state::State;
-use super::{CAT, allocation, caps, metas, sensor};
+use super::{CAT, caps, metas, sensor};
 use crate::convert::{Conversion, SensorLevels};
 use crate::elements::report::{self, CurrentFormat};
-use crate::elements::{AUTHOR, drm, lock};
+use crate::elements::{AUTHOR, allocation, drm, lock};
 
 /// What lasts from one negotiation to the next.
 #[derive(Default)]

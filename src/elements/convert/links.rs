@@ -3,6 +3,7 @@
 use gst::prelude::*;
 
 use crate::color::Destination;
+use crate::elements::sink::V4l2ColorSink;
 use crate::elements::strings;
 
 /// The codecs whose decoders take any stream to have the 601 matrix.
@@ -24,7 +25,13 @@ impl Downstream {
         let formats =
             caps.iter().flat_map(|structure| strings(structure, "format")).map(str::to_owned).collect();
         let encoders = reached(vec![src_pad.clone()], "Encoder");
-        let found: Vec<Destination> = encoders.iter().filter_map(destination_of).collect();
+        let mut found: Vec<Destination> = encoders.iter().filter_map(destination_of).collect();
+        // Most programs that read a virtual camera ignore its label, and take it to have a webcam's matrix.
+        let is_virtual_camera =
+            |sink: &gst::Element| sink.downcast_ref().is_some_and(V4l2ColorSink::is_virtual_camera);
+        if encoders.is_empty() && reached(vec![src_pad.clone()], "Sink").iter().any(is_virtual_camera) {
+            found.push(Destination::Bt601Encoder);
+        }
         // Of several encoders behind a `tee`, the one that heeds the label least decides.
         let encoder = [Destination::Jpeg, Destination::Bt601Encoder, Destination::Encoder]
             .into_iter()

@@ -6,7 +6,6 @@
 //! gst-launch-1.0 v4l2colorsrc ! v4l2colorconvertscale ! video/x-raw,width=640,height=360 ! autovideosink
 //! ```
 
-mod allocation;
 mod caps;
 mod choice;
 mod foreign;
@@ -25,6 +24,7 @@ mod settings;
 mod state;
 
 use gst::glib;
+use gst::prelude::*;
 use gst::subclass::prelude::*;
 use once_cell::sync::Lazy;
 
@@ -47,5 +47,15 @@ glib::wrapper! {
 impl V4l2ColorConvert {
     fn has_target(&self) -> bool {
         self.imp().settings().target().is_some()
+    }
+}
+
+impl V4l2ColorConvertScale {
+    /// Makes a new size come with square pixels where downstream allows, since applications assume those.
+    pub(super) fn keep_pixels_square(&self) {
+        let converter: &V4l2ColorConvert = self.upcast_ref();
+        converter
+            .imp()
+            .change_settings(|settings| settings.scale.get_or_insert_default().keeps_pixels_square = true);
     }
 }

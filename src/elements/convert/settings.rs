@@ -18,11 +18,12 @@ use crate::elements::values::{ChromaResampler, Dither, ScaleMethod, Target, Tone
 pub struct ScaleSettings {
     method: ScaleMethod,
     add_borders: bool,
+    pub keeps_pixels_square: bool,
 }
 
 impl Default for ScaleSettings {
     fn default() -> Self {
-        Self { method: ScaleMethod::default(), add_borders: true }
+        Self { method: ScaleMethod::default(), add_borders: true, keeps_pixels_square: false }
     }
 }
 

@@ -10,7 +10,7 @@ use once_cell::sync::Lazy;
 use super::device;
 use super::hotplug::{Change, Changes, Watcher};
 use crate::elements::{AUTHOR, lock};
-use crate::v4l2::capture_nodes;
+use crate::v4l2::video_nodes;
 
 #[derive(Default)]
 pub struct Provider {
@@ -33,19 +33,20 @@ impl GstObjectImpl for Provider {}
 impl Provider {
     fn apply(&self, change: Change) {
         let (Change::Appeared(path) | Change::Vanished(path)) = &change;
-        let position =
-            lock(&self.listed).iter().position(|listed| device::path_of(listed).as_ref() == Some(path));
-        match (&change, position) {
-            (Change::Appeared(_), None) => {
-                let Some(device) = device::describe(path) else { return };
-                lock(&self.listed).push(device.clone());
-                self.obj().device_add(&device);
+        let is_at_path = |listed: &gst::Device| device::path_of(listed).as_ref() == Some(path);
+        match &change {
+            Change::Appeared(_) if lock(&self.listed).iter().any(is_at_path) => {}
+            Change::Appeared(_) => {
+                for device in device::describe(path) {
+                    lock(&self.listed).push(device.clone());
+                    self.obj().device_add(&device);
+                }
             }
-            (Change::Vanished(_), Some(position)) => {
-                let device = lock(&self.listed).remove(position);
-                self.obj().device_remove(&device);
+            Change::Vanished(_) => {
+                let gone: Vec<gst::Device> =
+                    lock(&self.listed).extract_if(.., |listed| is_at_path(listed)).collect();
+                gone.iter().for_each(|device| self.obj().device_remove(device));
             }
-            _ => {}
         }
     }
 }
@@ -55,8 +56,8 @@ impl DeviceProviderImpl for Provider {
         static METADATA: Lazy<gst::subclass::DeviceProviderMetadata> = Lazy::new(|| {
             gst::subclass::DeviceProviderMetadata::new(
                 "V4L2 devices with exact colorimetry",
-                super::CLASS,
-                "Lists and follows Video4Linux2 capture devices",
+                "Source/Sink/Video",
+                "Lists and follows Video4Linux2 capture devices and output nodes",
                 AUTHOR,
             )
         });
@@ -64,7 +65,7 @@ impl DeviceProviderImpl for Provider {
     }
 
     fn probe(&self) -> Vec<gst::Device> {
-        capture_nodes().iter().filter_map(|path| device::describe(path)).collect()
+        video_nodes().iter().flat_map(|path| device::describe(path)).collect()
     }
 
     fn start(&self) -> Result<(), gst::LoggableError> {
@@ -72,7 +73,7 @@ impl DeviceProviderImpl for Provider {
             |error: std::io::Error| gst::loggable_error!(gst::CAT_RUST, "cannot watch /dev: {error}");
         // Watching starts before the listing, so that no node slips between the two.
         let changes = Changes::new().map_err(failed)?;
-        capture_nodes().into_iter().for_each(|path| self.apply(Change::Appeared(path)));
+        video_nodes().into_iter().for_each(|path| self.apply(Change::Appeared(path)));
         let provider = self.obj().downgrade();
         let watcher = changes.follow(move |change| {
             if let Some(provider) = provider.upgrade() {

@@ -1,4 +1,4 @@
-//! `v4l2colordeviceprovider` lists capture devices, with their caps and colorimetry.
+//! `v4l2colordeviceprovider` lists capture devices and output nodes, with their caps and colorimetry.
 //!
 //! ```text
 //! GST_PLUGIN_FEATURE_RANK=v4l2colordeviceprovider:primary gst-device-monitor-1.0 Video/Source
@@ -13,7 +13,6 @@ use gst::glib;
 
 pub const NAME: &str = "v4l2colordeviceprovider";
 pub const RANK_VARIABLE: &str = "GST_PLUGIN_FEATURE_RANK";
-const CLASS: &str = "Video/Source";
 
 /// The rank that the environment gives the provider. GStreamer 1.22 applies it to elements only.
 pub fn rank() -> gst::Rank {
@@ -34,5 +33,5 @@ glib::wrapper! {
 }
 
 glib::wrapper! {
-    pub struct CaptureDevice(ObjectSubclass<device::CaptureDevice>) @extends gst::Device, gst::Object;
+    pub struct NodeDevice(ObjectSubclass<device::NodeDevice>) @extends gst::Device, gst::Object;
 }

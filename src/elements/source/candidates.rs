@@ -45,6 +45,7 @@ struct Rank {
 }
 
 /// What the properties ask for, and what stays when nobody asks.
+#[derive(Clone)]
 pub struct Preference {
     pub pixelformat: Option<FourCc>,
     pub field: Field,

@@ -2,18 +2,18 @@
 #![allow(unsafe_code)]
 
 use std::any::Any;
-use std::os::fd::BorrowedFd;
 
 use gst::glib::translate::IntoGlib;
 use gst::glib::{self, ffi::gpointer};
 use gst::prelude::*;
+use gst_allocators::DmaBufAllocator;
 use gst_allocators::prelude::*;
-use gst_allocators::{DmaBufAllocator, DmaBufMemory};
 use gst_video::VideoMeta;
 use once_cell::sync::Lazy;
 
 use super::allocation::{Allocation, planes_for};
 use super::negotiated::NegotiatedFormat;
+use crate::elements::dmabuf::planes_of;
 use crate::v4l2::{Cause, Content, Device, Error, Imported, Payload, PlaneFormat};
 
 /// An exported plane as memory. The driver gets the plane back when that is freed.
@@ -155,14 +155,4 @@ impl Drop for Importer {
     fn drop(&mut self) {
         let _ = self.pool.set_active(false);
     }
-}
-
-fn planes_of(buffer: &gst::BufferRef) -> Option<Vec<(std::os::fd::OwnedFd, usize)>> {
-    let plane = |memory: &gst::MemoryRef| {
-        let dmabuf = memory.downcast_memory_ref::<DmaBufMemory>().filter(|_| memory.offset() == 0)?;
-        // SAFETY: a memory's descriptor is open for as long as the memory is borrowed.
-        let descriptor = unsafe { BorrowedFd::borrow_raw(dmabuf.fd()) };
-        Some((descriptor.try_clone_to_owned().ok()?, memory.maxsize()))
-    };
-    buffer.iter_memories().map(plane).collect()
 }

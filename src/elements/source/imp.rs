@@ -62,6 +62,7 @@ pub(super) struct Latency {
 pub struct V4l2ColorSrc {
     pub(super) settings: Mutex<Settings>,
     pub(super) opener: Mutex<Option<Arc<Opener>>>,
+    pub(super) chooser: OnceCell<Arc<dyn super::ModeChooser>>,
     session: Mutex<Option<Arc<Session>>>,
     pub(super) capture: Mutex<Capture>,
     /// Whether a property has changed since the last negotiation.

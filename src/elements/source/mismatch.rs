@@ -126,7 +126,7 @@ fn unmet_media_type(peers: &[PeerCaps], modes: &[Mode]) -> String {
             modes.iter().map(|mode| mode.decoder().map_or(mode.offer.fourcc.to_string(), |(name, _)| name)),
         );
         return format!(
-            "downstream requires raw video, and the device sends only {names}. Add {decoder} after the source"
+            "downstream requires raw video, and the device sends only {names}. Add {decoder} after the source, or use v4l2colorcamera"
         );
     }
     let asked = listed(peers.iter().map(PeerCaps::to_string));

@@ -30,7 +30,7 @@ use gst::subclass::prelude::*;
 use once_cell::sync::Lazy;
 
 use crate::elements::lock;
-use crate::v4l2::Opener;
+use crate::v4l2::{Device, Format, FourCc, Offer, Opener};
 
 pub const NAME: &str = "v4l2colorsrc";
 
@@ -44,7 +44,32 @@ glib::wrapper! {
         @implements gst::URIHandler, gst_video::ColorBalance, gst_video::VideoOrientation;
 }
 
+/// Picks the mode in place of downstream's caps, for a bin that can decode, scale and convert.
+pub(super) trait ModeChooser: Send + Sync {
+    /// Whether the last choice still holds.
+    fn keeps_mode(&self) -> bool;
+    /// The formats to try, each with the caps to ask for, best first; or why there is none.
+    fn choose(
+        &self,
+        device: &Device,
+        offers: Vec<Offer>,
+        current: &Format,
+        pixelformat: Option<FourCc>,
+    ) -> Result<Vec<(FourCc, gst::Caps)>, String>;
+}
+
 impl V4l2ColorSrc {
+    pub(super) fn set_chooser(&self, chooser: Arc<dyn ModeChooser>) {
+        let _ = self.imp().chooser.set(chooser);
+    }
+
+    /// New specifications of some properties, for an element that passes them on to a source.
+    pub(super) fn specifications_of(names: &[&str]) -> impl Iterator<Item = glib::ParamSpec> {
+        settings::Settings::specifications()
+            .into_iter()
+            .filter(|specification| names.contains(&specification.name()))
+    }
+
     /// Puts another driver behind the `device` property.
     pub fn set_opener(&self, opener: Arc<Opener>) {
         *lock(&self.imp().opener) = Some(opener);

@@ -8,7 +8,7 @@ use super::mismatch::Refusal;
 use super::negotiated::NegotiatedFormat;
 use super::peer_caps::PeerCaps;
 use super::settings::Settings;
-use super::{mismatch, offers};
+use super::{ModeChooser, mismatch, offers};
 use crate::color::Request;
 use crate::convert::PixelFormat;
 use crate::elements::format_caps;
@@ -103,6 +103,28 @@ impl Negotiation<'_> {
             let _ = self.device.restore(&before, rate_before);
         }
         Err(self.explain(misses, &offers, &peers))
+    }
+
+    /// Tries a chooser's modes in turn. If none works, the failure is that of its first.
+    pub fn run_for(&self, chooser: &dyn ModeChooser) -> Result<NegotiatedFormat, Failure> {
+        let Preference { current, pixelformat, .. } = &self.preference;
+        let refusal = |reason: String| Failure::Refused(Refusal { reason, depends_on_signal: true });
+        let modes = chooser
+            .choose(self.device, offers::catalog(self.device)?, current, *pixelformat)
+            .map_err(refusal)?;
+        let mut first_failure = None;
+        for (fourcc, caps) in &modes {
+            let preference =
+                Preference { pixelformat: pixelformat.or(Some(*fourcc)), ..self.preference.clone() };
+            match (Negotiation { preference, downstream: caps, ..*self }).run() {
+                Err(Failure::Device(error)) if matches!(error.cause, Cause::Gone | Cause::Busy) => {
+                    return Err(error.into());
+                }
+                Err(failure) => first_failure = first_failure.or(Some(failure)),
+                negotiated => return negotiated,
+            }
+        }
+        Err(first_failure.unwrap_or_else(|| refusal("the device has no mode".to_owned())))
     }
 
     fn attempt(

@@ -4,13 +4,11 @@ use super::csc;
 use crate::elements::color_properties::ColorProperties;
 use crate::elements::drm;
 use crate::elements::format_caps::{
-    OPAQUE, features, frame_size, has_pixels, listed_rates, media, row_of, set_rates, sized, state_fields,
+    ANY_SIZE, OPAQUE, features, has_pixels, listed_rates, media, row_of, set_rates, sized, sizes_of,
+    state_fields, template_of,
 };
 use crate::elements::label::Label;
-use crate::v4l2::{
-    Content, Device, Error, FORMAT_TABLE, Field, Format, FormatRow, MAX_DIMENSION, Offer, Rate, Rates, Size,
-    SizeOffer, Source, Span, Transport,
-};
+use crate::v4l2::{Device, Error, Field, Format, Offer, Rate, Rates, Size, Source, Transport};
 
 pub fn can_export(device: &Device) -> bool {
     drm::is_available() && Transport::best_for(device) == Transport::Mmap && !device.identity.is_loopback()
@@ -22,41 +20,11 @@ pub fn is_exportable(format: &Format) -> bool {
 }
 
 pub fn template() -> gst::Caps {
-    let rows: Vec<FormatRow> = FORMAT_TABLE
-        .iter()
-        .map(|row| row_of(row.fourcc))
-        .filter(|row| row.content != Content::Opaque)
-        .collect();
-    let any_size = SizeOffer { width: Span::ANY, height: Span::ANY, rates: Rates::Unknown };
-    let mut caps = gst::Caps::new_empty();
-    for is_alternate in [false, true] {
-        for name in ["video/x-raw", "video/x-bayer"] {
-            let mut formats: Vec<String> = Vec::new();
-            for format in rows
-                .iter()
-                .map(media)
-                .filter(|media| media.has_name(name))
-                .filter_map(|media| media.get("format").ok())
-            {
-                if !formats.contains(&format) {
-                    formats.push(format);
-                }
-            }
-            let mut structure = sized(
-                gst::Structure::builder(name).field("format", gst::List::new(formats)).build(),
-                &any_size,
-            );
-            if is_alternate {
-                structure.set("interlace-mode", "alternate");
-            }
-            caps.merge_structure_full(structure, Some(features(is_alternate)));
-        }
-    }
-    rows.iter().filter(|row| !has_pixels(row)).for_each(|row| caps.merge_structure(media(row)));
+    let mut caps = template_of(|_| true);
     caps.merge_structure(gst::Structure::new_empty(OPAQUE));
     if drm::is_available() {
         let any_drm = gst::Structure::builder("video/x-raw").field("format", drm::FORMAT).build();
-        caps.merge_structure_full(sized(any_drm, &any_size), Some(drm::features()));
+        caps.merge_structure_full(sized(any_drm, &ANY_SIZE), Some(drm::features()));
     }
     caps
 }
@@ -103,16 +71,7 @@ pub fn device_caps(device: &Device, color: &ColorProperties, probing: Probing) -
         };
         let of_size = |size: Size| attempt(&current.request(offer.fourcc, size, current.field));
         let own = if offer.fourcc == current.fourcc { Some(current.clone()) } else { of_size(current.size) };
-        let mut sizes = offer.sizes.clone();
-        if sizes.is_empty() {
-            let extreme =
-                |side: u32| of_size(Size { width: side, height: side }).map(|format| frame_size(&format));
-            let spans = extreme(1).zip(extreme(MAX_DIMENSION)).and_then(|(least, most)| {
-                Span::new(least.width, most.width, 1).zip(Span::new(least.height, most.height, 1))
-            });
-            let (width, height) = spans.unwrap_or((Span::ANY, Span::ANY));
-            sizes.push(SizeOffer { width, height, rates: Rates::Unknown });
-        }
+        let sizes = sizes_of(&offer, of_size);
         let colorimetry =
             own.as_ref().map(|own| csc::preview(own, offer.csc, source.signal(), color, attempt));
 

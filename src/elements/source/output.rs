@@ -7,22 +7,15 @@ use gst_video::{VideoBufferFlags, VideoFrameFlags, VideoInfo, VideoMeta};
 use super::allocation::Allocation;
 use super::dmabuf;
 use super::negotiated::NegotiatedFormat;
-use crate::elements::wording;
-use crate::v4l2::{Content, Field, Frame, Layout, Payload, PlaneLayout, Repacker};
-
-/// Where GStreamer puts a plane when no meta says otherwise.
-#[derive(Clone, Copy, PartialEq)]
-struct DefaultPlane {
-    offset: usize,
-    stride: usize,
-}
+use crate::elements::planes::{DefaultLayout, Place, TILE_COUNT_BITS, tile_bytes};
+use crate::v4l2::{Field, Frame, Layout, Payload, PlaneLayout, Repacker};
 
 pub struct Output {
     layout: Layout,
     /// For raw video.
     info: Option<VideoInfo>,
     /// Empty for a stream of bytes.
-    default_planes: Vec<DefaultPlane>,
+    default_planes: Vec<Place>,
     default_size: usize,
     repacker: Repacker,
     must_repack: bool,
@@ -34,37 +27,11 @@ pub struct Output {
     pub allocation: Allocation,
 }
 
-/// GStreamer keeps a tiled plane's count of tiles, across and down, in the halves of its stride.
-const TILE_COUNT_BITS: u32 = 16;
-
-fn tile_bytes(plane: &PlaneLayout) -> Option<usize> {
-    plane.block.tile.map(|[width, height]| width * height)
-}
-
 impl Output {
     pub fn new(negotiated: &NegotiatedFormat, allocation: Allocation) -> Result<Self, String> {
         let NegotiatedFormat { format, row, layout, caps, report, .. } = negotiated;
-        let info = matches!(row.content, Content::Video(_)).then(|| VideoInfo::from_caps(caps)).transpose();
-        let info = info.map_err(|_| format!("GStreamer cannot lay out {}", wording::summary(caps)))?;
-        let (default_planes, default_size) = match (&info, row.content) {
-            (Some(info), _) => {
-                let plane = |(index, (&offset, &stride)): (usize, (&usize, &i32))| {
-                    let tile = layout.planes.get(index).and_then(tile_bytes).filter(|_| !row.is_repacked());
-                    DefaultPlane {
-                        offset,
-                        stride: tile
-                            .map_or(stride as usize, |tile| stride as usize % (1 << TILE_COUNT_BITS) * tile),
-                    }
-                };
-                (info.offset().iter().zip(info.stride()).enumerate().map(plane).collect(), info.size())
-            }
-            (None, Content::Bayer(name)) => {
-                let stride = (format.size.width as usize).next_multiple_of(4)
-                    * if name.ends_with("le") { 2 } else { 1 };
-                (vec![DefaultPlane { offset: 0, stride }], stride * format.size.height as usize)
-            }
-            (None, _) => (Vec::new(), 0),
-        };
+        let DefaultLayout { info, planes: default_planes, size: default_size } =
+            DefaultLayout::of(caps, row, layout)?;
         Ok(Self {
             layout: layout.clone(),
             must_repack: row.is_repacked() || format.field.is_sequential() && !default_planes.is_empty(),
@@ -116,10 +83,10 @@ impl Output {
     }
 
     /// Each plane's place in a buffer made of these payloads.
-    fn places(&self, payloads: &[Payload]) -> impl Iterator<Item = DefaultPlane> {
+    fn places(&self, payloads: &[Payload]) -> impl Iterator<Item = Place> {
         self.layout.planes.iter().map(move |plane| {
             let before: usize = payloads[..plane.memory].iter().map(|payload| payload.range().len()).sum();
-            DefaultPlane { offset: before + plane.offset, stride: plane.stride }
+            Place { offset: before + plane.offset, stride: plane.stride }
         })
     }
 

@@ -12,7 +12,7 @@ use std::os::fd::AsRawFd;
 use std::os::unix::net::UnixStream;
 use std::sync::{Mutex, PoisonError};
 
-use gstv4l2color::v4l2::{Device, capture_nodes, open_driver};
+use gstv4l2color::v4l2::{Device, open_driver, video_nodes};
 
 use crate::support::run::wait_until;
 use models::Model;
@@ -29,7 +29,7 @@ impl UsbCamera {
     pub fn plug(model: &'static Model) -> Self {
         const HIGH_SPEED: u32 = 3;
         const PORT_IS_FREE: &str = "004";
-        let known = capture_nodes();
+        let known = video_nodes();
         let (link, kernels_end) = UnixStream::pair().unwrap();
         let served = link.try_clone().unwrap();
         std::thread::spawn(move || usbip::serve(served, uvc::Camera::new(model)));
@@ -47,7 +47,7 @@ impl UsbCamera {
         let is_new_camera = |node: &String| !known.contains(node) && Device::open(node, &open_driver).is_ok();
         let mut node = None;
         wait_until("the camera's node", || {
-            node = capture_nodes().into_iter().find(is_new_camera);
+            node = video_nodes().into_iter().find(is_new_camera);
             node.is_some()
         });
         Self { link, node: node.unwrap() }

@@ -51,6 +51,8 @@ pub enum Quirk {
     StallsOtherRates,
     /// Is isochronous, on a bus that has no room for it.
     NoBandwidth,
+    /// Sends limited-range BT.709 in every format, whatever it says.
+    CodesAsBt709,
 }
 
 pub struct Model {
@@ -132,3 +134,5 @@ pub const SLOW_WEBCAM: Model = Model { name: "Slow Webcam", quirk: Some(Quirk::R
 pub const STALLING_WEBCAM: Model =
     Model { name: "Stalling Webcam", quirk: Some(Quirk::StallsOtherRates), ..WEBCAM };
 pub const CROWDED_WEBCAM: Model = Model { name: "Crowded Webcam", quirk: Some(Quirk::NoBandwidth), ..WEBCAM };
+pub const LYING_GRABBER: Model =
+    Model { name: "Lying Grabber", quirk: Some(Quirk::CodesAsBt709), ..MJPEG_ONLY };

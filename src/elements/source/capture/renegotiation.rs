@@ -28,9 +28,11 @@ impl V4l2ColorSrc {
     /// A failure is posted, or waited out, and `next_buffer` acts on it.
     pub(in crate::elements::source) fn negotiate_caps(&self) {
         let downstream = self.obj().src_pad().peer_query_caps(None);
+        let keeps_mode = self.chooser.get().is_none_or(|chooser| chooser.keeps_mode());
         let capture = &mut *lock(&self.capture);
         let is_stale = self.is_stale.swap(false, Ordering::SeqCst);
         if !is_stale
+            && keeps_mode
             && capture.negotiated().is_some_and(|negotiated| downstream.can_intersect(&negotiated.pad_caps()))
         {
             return;
@@ -103,8 +105,12 @@ impl V4l2ColorSrc {
         let announce = |caps: &gst::Caps| {
             self.obj().emit_by_name::<()>("prepare-format", &[&device.descriptor().unwrap_or(-1), caps])
         };
-        let negotiated =
-            Negotiation { device, settings: &settings, preference, downstream, announce: &announce }.run();
+        let negotiation =
+            Negotiation { device, settings: &settings, preference, downstream, announce: &announce };
+        let negotiated = match self.chooser.get() {
+            Some(chooser) => negotiation.run_for(&**chooser),
+            None => negotiation.run(),
+        };
         session.forget_caps();
         negotiated.map(Some)
     }

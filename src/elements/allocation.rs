@@ -1,4 +1,4 @@
-//! What the converter asks of the memory that it writes to, or passes on.
+//! What an element asks of the memory that it writes to, or passes on.
 
 use gst::glib::translate::IntoGlib;
 use gst::prelude::*;

@@ -1,0 +1,55 @@
+//! Which of GStreamer's elements make whole raw frames of what a device sends.
+
+use gst::prelude::*;
+
+pub const JPEG: &str = "image/jpeg";
+const JPEG_DECODER: &str = "jpegdec";
+const GOOD_PLUGINS: &str = "gstreamer1.0-plugins-good";
+
+pub fn named(name: &str) -> Result<gst::ElementFactory, String> {
+    let package = match name {
+        JPEG_DECODER => format!("Install {GOOD_PLUGINS}"),
+        _ if name.starts_with("avdec_") => "Install gstreamer1.0-libav".to_owned(),
+        _ => "gst-inspect-1.0 lists the ones that are installed".to_owned(),
+    };
+    let factory =
+        gst::ElementFactory::find(name).filter(|factory| factory.has_type(gst::ElementFactoryType::DECODER));
+    factory.ok_or_else(|| format!("there is no decoder called {name}. {package}"))
+}
+
+fn best(kind: gst::ElementFactoryType, caps: &gst::Caps) -> Option<gst::ElementFactory> {
+    let all = gst::ElementFactory::factories_with_type(kind, gst::Rank::MARGINAL);
+    all.into_iter().filter(|factory| factory.can_sink_any_caps(caps)).max_by_key(|factory| factory.rank())
+}
+
+/// A decoder, with a parser before it where that is needed. `preferred` is used for what it can decode.
+pub fn for_caps(caps: &gst::Caps, preferred: Option<&str>) -> Result<Vec<gst::ElementFactory>, String> {
+    use gst::ElementFactoryType as Kind;
+    let media = caps.structure(0).map_or("", |structure| structure.name());
+    let any_form = gst::Caps::new_empty_simple(media);
+    let mut usual = preferred.into_iter().chain([JPEG_DECODER]).filter_map(|name| named(name).ok());
+    let decoder = usual.find(|factory| factory.can_sink_any_caps(&any_form));
+    let decoder = decoder
+        .or_else(|| best(Kind::DECODER | Kind::MEDIA_VIDEO | Kind::MEDIA_IMAGE, caps))
+        .ok_or_else(|| match media {
+            JPEG => format!("MJPEG needs the decoder {JPEG_DECODER}. Install {GOOD_PLUGINS}"),
+            _ => format!("there is no decoder for {media}. Install gstreamer1.0-libav"),
+        })?;
+    // A camera's JPEG frames are whole, but hardware decoders want their subsampling in the caps.
+    let names_sampling = |template: &gst::StaticPadTemplate| {
+        template.caps().iter().any(|structure| structure.has_field("sampling"))
+    };
+    let parser = match media {
+        JPEG if decoder.static_pad_templates().iter().any(names_sampling) => {
+            gst::ElementFactory::find("jpegparse")
+        }
+        JPEG => None,
+        _ => best(Kind::PARSER, caps),
+    };
+    Ok(parser.into_iter().chain([decoder]).collect())
+}
+
+pub fn deinterlacer() -> Result<Vec<gst::ElementFactory>, String> {
+    let factory = gst::ElementFactory::find("deinterlace").map(|factory| vec![factory]);
+    factory.ok_or_else(|| format!("downstream does not take this signal's fields, and deinterlace is missing. Install {GOOD_PLUGINS}"))
+}

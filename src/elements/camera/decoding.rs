@@ -1,0 +1,96 @@
+//! A running decoder, used as a function: frames and their caps go in and come out, and no other event does.
+
+use gst::prelude::*;
+use gst::subclass::prelude::*;
+
+use super::CAT;
+use super::adapter::Adapter;
+
+pub struct Decoding {
+    factories: Vec<gst::ElementFactory>,
+    elements: Vec<gst::Element>,
+    /// These two have no parent, and are linked to the first element and the last.
+    pub input: gst::Pad,
+    pub output: gst::Pad,
+}
+
+impl Decoding {
+    pub fn start(adapter: &Adapter, factories: Vec<gst::ElementFactory>) -> Result<Self, String> {
+        let [upstream, for_frames, for_events, for_queries] = std::array::from_fn(|_| adapter.downgrade());
+        let input = gst::Pad::builder(gst::PadDirection::Src)
+            .event_function(|_, _, _| true)
+            .query_function(move |_, _, query| match query.view() {
+                gst::QueryView::Latency(_) => {
+                    upstream.upgrade().is_some_and(|adapter| adapter.imp().sink_pad.peer_query(query))
+                }
+                _ => false,
+            })
+            .build();
+        let output = gst::Pad::builder(gst::PadDirection::Sink)
+            .chain_function(move |_, _, frame| {
+                for_frames.upgrade().ok_or(gst::FlowError::Flushing)?.imp().push_frame(frame)
+            })
+            .event_function(move |_, _, event| {
+                if let (gst::EventView::Caps(caps), Some(adapter)) = (event.view(), for_events.upgrade()) {
+                    adapter.imp().set_raw_caps(caps.caps_owned());
+                }
+                true
+            })
+            .query_function(move |_, _, query| {
+                for_queries.upgrade().is_some_and(|adapter| adapter.imp().answer_decoder(query))
+            })
+            .build();
+        let mut decoding = Self { factories, elements: Vec::new(), input, output };
+        match decoding.link(adapter.upcast_ref()) {
+            Ok(()) => Ok(decoding),
+            Err(error) => {
+                decoding.stop(adapter.upcast_ref());
+                Err(format!("{} does not start: {error}", decoding.name()))
+            }
+        }
+    }
+
+    fn link(&mut self, bin: &gst::Bin) -> Result<(), Box<dyn std::error::Error>> {
+        let mut last = self.input.clone();
+        for factory in &self.factories {
+            let element = factory.create().build()?;
+            // The adapter starts and stops it, so that it stays out of the pipeline's state changes.
+            element.set_locked_state(true);
+            bin.add(&element)?;
+            self.elements.push(element.clone());
+            let [sink, src] = ["sink", "src"].map(|name| element.static_pad(name).ok_or("it lacks a pad"));
+            last.link_full(&sink?, gst::PadLinkCheck::empty())?;
+            last = src?;
+        }
+        last.link_full(&self.output, gst::PadLinkCheck::empty())?;
+        self.output.set_active(true)?;
+        for element in self.elements.iter().rev() {
+            element.set_state(gst::State::Playing)?;
+        }
+        self.input.set_active(true)?;
+        self.input.push_event(gst::event::StreamStart::new("camera"));
+        gst::debug!(CAT, obj = bin, "decoding with {}", self.name());
+        Ok(())
+    }
+
+    pub fn name(&self) -> String {
+        self.factories.last().map(|factory| factory.name().to_string()).unwrap_or_default()
+    }
+
+    pub fn uses(&self, factories: &[gst::ElementFactory]) -> bool {
+        self.factories == factories
+    }
+
+    /// Returns once the frames that are still inside have come out.
+    pub fn drain(&self) {
+        self.input.push_event(gst::event::Eos::new());
+    }
+
+    pub fn stop(&self, bin: &gst::Bin) {
+        // None of these can fail in a way that leaves anything more to do.
+        let _ = [&self.input, &self.output].map(|pad| pad.set_active(false));
+        for element in &self.elements {
+            let _ = (element.set_state(gst::State::Null), bin.remove(element));
+        }
+    }
+}

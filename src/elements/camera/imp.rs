@@ -1,0 +1,281 @@
+//! The camera bin: its children, its properties and its report.
+
+use std::sync::atomic::{AtomicBool, Ordering};
+use std::sync::{Arc, Mutex};
+
+use gst::glib::{self, ParamSpecBoxed, ParamSpecEnum, ParamSpecInt, ParamSpecString};
+use gst::prelude::*;
+use gst::subclass::prelude::*;
+use once_cell::sync::Lazy;
+
+use super::adapter::{Adapter, Counts};
+use super::chooser::Chooser;
+use super::modes::{self, Mode};
+use super::{CAT, decoders};
+use crate::elements::color_properties::{ColorProperties, live_property};
+use crate::elements::convert::V4l2ColorConvertScale;
+use crate::elements::device::error_message;
+use crate::elements::report::{self, CurrentFormat};
+use crate::elements::source::V4l2ColorSrc;
+use crate::elements::values::Target;
+use crate::elements::{AUTHOR, format_caps, typed};
+use crate::v4l2::{self, Device, Direction, VIRTUAL_PATH};
+
+/// The source's own properties, besides `assume-*`, that the camera has too.
+const SOURCE_PROPERTIES: [&str; 3] = ["extra-controls", "reconnect", "timeout"];
+
+pub struct V4l2ColorCamera {
+    source: V4l2ColorSrc,
+    pub(super) adapter: Adapter,
+    converter: V4l2ColorConvertScale,
+    pub(super) src_pad: gst::GhostPad,
+    chooser: Arc<Chooser>,
+    /// Whether the application has named the device, on the camera or on its source.
+    has_device: Arc<AtomicBool>,
+    is_report_stale: AtomicBool,
+    current_format: CurrentFormat,
+}
+
+#[glib::object_subclass]
+impl ObjectSubclass for V4l2ColorCamera {
+    const NAME: &str = "GstV4l2ColorCamera";
+    type Type = super::V4l2ColorCamera;
+    type ParentType = gst::Bin;
+
+    fn with_class(class: &Self::Class) -> Self {
+        Self {
+            source: glib::Object::builder().property("name", "source").build(),
+            adapter: glib::Object::builder().property("name", "adapter").build(),
+            converter: glib::Object::builder()
+                .property("name", "convert")
+                .property("target", Target::Auto)
+                .build(),
+            src_pad: gst::GhostPad::from_template(
+                &class.pad_template("src").expect("the class has this template"),
+            ),
+            chooser: Arc::new(Chooser { camera: glib::WeakRef::new(), choice: Mutex::default() }),
+            has_device: Arc::default(),
+            is_report_stale: AtomicBool::new(false),
+            current_format: CurrentFormat::default(),
+        }
+    }
+}
+
+impl V4l2ColorCamera {
+    fn assemble(&self) -> Result<(), glib::BoolError> {
+        let children: [&gst::Element; 3] =
+            [self.source.upcast_ref(), self.adapter.upcast_ref(), self.converter.upcast_ref()];
+        self.obj().add_many(children)?;
+        for pair in children.windows(2) {
+            pair[0].link_pads_full(Some("src"), pair[1], Some("sink"), gst::PadLinkCheck::empty())?;
+        }
+        self.src_pad.set_target(self.converter.static_pad("src").as_ref())?;
+        self.obj().add_pad(&self.src_pad)
+    }
+
+    /// The child that has one of the camera's properties.
+    fn owner(&self, name: &str) -> &gst::Element {
+        let is_sources =
+            name.starts_with("assume-") || name == "num-buffers" || SOURCE_PROPERTIES.contains(&name);
+        if is_sources { self.source.upcast_ref() } else { self.converter.upcast_ref() }
+    }
+
+    fn prepare(&self) -> Result<(), gst::ErrorMessage> {
+        if let Some(Err(reason)) = self.adapter.decoder_name().map(|name| decoders::named(&name)) {
+            return Err(gst::error_msg!(gst::CoreError::MissingPlugin, ("Cannot decode: {reason}")));
+        }
+        if self.has_device.load(Ordering::SeqCst) {
+            return Ok(());
+        }
+        let has_picture = |device: &Device| {
+            device.check_producer().is_ok()
+                && device.catalog().is_ok_and(|offers| {
+                    offers.iter().any(|offer| modes::is_picture(&v4l2::FormatRow::of(offer.fourcc)))
+                })
+        };
+        let found =
+            v4l2::first_device(Direction::Capture, has_picture).map_err(|error| error_message(&error))?;
+        let path = found.ok_or_else(|| {
+            gst::error_msg!(
+                gst::ResourceError::NotFound,
+                ("No camera was found. Plug one in, or try device={VIRTUAL_PATH} for built-in colour bars")
+            )
+        })?;
+        self.source.set_property("device", path);
+        self.has_device.store(false, Ordering::SeqCst);
+        Ok(())
+    }
+
+    /// What the source received, what the converter delivers, and the mode between the two.
+    fn report(&self) -> Option<gst::Structure> {
+        let captured: gst::Structure = self.source.property::<Option<_>>(report::PROPERTY)?;
+        let mut report: gst::Structure = self.converter.property::<Option<_>>(report::PROPERTY)?;
+        for stage in ["received", "assumed"] {
+            report.set_value(stage, captured.value(stage).ok()?.clone());
+        }
+        let caps = captured.get::<gst::Caps>("caps").ok()?;
+        let mode = Mode {
+            fourcc: captured
+                .get::<gst::Structure>("received")
+                .ok()?
+                .get::<&str>("format")
+                .ok()?
+                .parse()
+                .ok()?,
+            size: format_caps::size_of(caps.structure(0)?).unwrap_or_default(),
+            rate: format_caps::listed_rates(caps.structure(0)?).pop(),
+        };
+        report.set("mode", mode.to_string());
+        report.set("reason", self.chooser.reason(mode));
+        report.set("decoder", self.adapter.decoder_in_use().unwrap_or_default());
+        Some(report)
+    }
+
+    fn publish(&self) {
+        let is_stale = self.is_report_stale.swap(false, Ordering::SeqCst);
+        let Some(report) = is_stale.then(|| self.report()).flatten() else { return };
+        if self.current_format.get().as_ref() != Some(&report) {
+            let [mode, reason] =
+                ["mode", "reason"].map(|field| report.get::<&str>(field).unwrap_or_default());
+            gst::info!(CAT, imp = self, "capturing {mode}: {reason}");
+            self.current_format.publish(&*self.obj(), report);
+        }
+    }
+
+    fn stats(&self) -> gst::Structure {
+        let mut stats: gst::Structure = self.source.property("stats");
+        let Counts { damaged, repaired, skipped, repeated } = self.adapter.counts();
+        for (name, count) in
+            [("damaged", damaged), ("repaired", repaired), ("skipped", skipped), ("repeated", repeated)]
+        {
+            stats.set(name, count);
+        }
+        stats
+    }
+}
+
+impl ObjectImpl for V4l2ColorCamera {
+    fn constructed(&self) {
+        self.parent_constructed();
+        self.assemble().expect("the children are new, and have these pads");
+        self.chooser.camera.set(Some(&self.obj()));
+        self.source.set_chooser(self.chooser.clone());
+        self.converter.keep_pixels_square();
+        let has_device = self.has_device.clone();
+        self.source.connect_notify(Some("device"), move |_, _| has_device.store(true, Ordering::SeqCst));
+        // Both children have reported by the time that a frame leaves.
+        let camera = self.obj().downgrade();
+        self.src_pad.add_probe(gst::PadProbeType::BUFFER, move |_, _| {
+            camera.upgrade().inspect(|camera| camera.imp().publish());
+            gst::PadProbeReturn::Ok
+        });
+    }
+
+    #[rustfmt::skip]
+    fn properties() -> &'static [glib::ParamSpec] {
+        static PROPERTIES: Lazy<Vec<glib::ParamSpec>> = Lazy::new(|| {
+            let mut all = vec![
+                ParamSpecString::builder("device").nick("Device").mutable_ready()
+                    .blurb("The path of the device node, or \"virtual\" for built-in colour bars (unset = the first camera)").build(),
+                ParamSpecString::builder("decoder").nick("Decoder").mutable_ready()
+                    .blurb("The element that decodes compressed frames (unset = jpegdec, or the best one installed)").build(),
+                live_property!(ParamSpecEnum::builder_with_default("target", Target::Auto), "Target",
+                    "Where the picture is going, to look there as it does on the camera").build(),
+                ParamSpecInt::builder("num-buffers").nick("Number of buffers").minimum(-1).default_value(-1)
+                    .blurb("How many frames to capture before the stream ends (-1 = no limit)").build(),
+                ParamSpecBoxed::builder::<gst::Structure>("stats").nick("Statistics").read_only()
+                    .blurb("The source's statistics, and the frames that were damaged, repaired, skipped and repeated").build(),
+                CurrentFormat::specification(),
+            ];
+            all.extend(ColorProperties::specifications("unless downstream's caps require another"));
+            all.extend(V4l2ColorSrc::specifications_of(&SOURCE_PROPERTIES));
+            all
+        });
+        &PROPERTIES
+    }
+
+    fn set_property(&self, _: usize, value: &glib::Value, specification: &glib::ParamSpec) {
+        let text = || typed::<Option<String>>(value).filter(|text| !text.is_empty());
+        match specification.name() {
+            "device" => match text() {
+                Some(path) => self.source.set_property("device", path),
+                None => self.has_device.store(false, Ordering::SeqCst),
+            },
+            "decoder" => self.adapter.set_decoder_name(text()),
+            name => self.owner(name).set_property_from_value(name, value),
+        }
+    }
+
+    fn property(&self, _: usize, specification: &glib::ParamSpec) -> glib::Value {
+        match specification.name() {
+            "device"
+                if !self.has_device.load(Ordering::SeqCst)
+                    && self.obj().current_state() == gst::State::Null =>
+            {
+                None::<String>.to_value()
+            }
+            "device" => self.source.property_value("device"),
+            "decoder" => self.adapter.decoder_name().to_value(),
+            "stats" => self.stats().to_value(),
+            report::PROPERTY => self.current_format.get().to_value(),
+            name => self.owner(name).property_value(name),
+        }
+    }
+}
+
+impl GstObjectImpl for V4l2ColorCamera {}
+
+impl ElementImpl for V4l2ColorCamera {
+    fn metadata() -> Option<&'static gst::subclass::ElementMetadata> {
+        static METADATA: Lazy<gst::subclass::ElementMetadata> = Lazy::new(|| {
+            gst::subclass::ElementMetadata::new(
+                "Camera with exact colour",
+                "Source/Video",
+                "Captures from any Video4Linux2 camera, and decodes, scales and converts for what follows",
+                AUTHOR,
+            )
+        });
+        Some(&METADATA)
+    }
+
+    fn pad_templates() -> &'static [gst::PadTemplate] {
+        static TEMPLATES: Lazy<[gst::PadTemplate; 1]> = Lazy::new(|| {
+            [gst::PadTemplate::new(
+                "src",
+                gst::PadDirection::Src,
+                gst::PadPresence::Always,
+                &super::template(),
+            )
+            .expect("the template is well formed")]
+        });
+        &*TEMPLATES
+    }
+
+    fn change_state(
+        &self,
+        transition: gst::StateChange,
+    ) -> Result<gst::StateChangeSuccess, gst::StateChangeError> {
+        if transition == gst::StateChange::NullToReady
+            && let Err(error) = self.prepare()
+        {
+            self.post_error_message(error);
+            return Err(gst::StateChangeError);
+        }
+        let result = self.parent_change_state(transition);
+        if transition == gst::StateChange::PausedToReady {
+            self.current_format.clear();
+        }
+        result
+    }
+}
+
+impl BinImpl for V4l2ColorCamera {
+    /// The application gets one report, the camera's, in place of two halves.
+    fn handle_message(&self, message: gst::Message) {
+        if message.has_name(report::MESSAGE) {
+            self.is_report_stale.store(true, Ordering::SeqCst);
+        } else {
+            self.parent_handle_message(message);
+        }
+    }
+}

@@ -1,0 +1,241 @@
+//! What an output node takes, found with `TRY_FMT`: formats, sizes, scans, and the colorimetries that it keeps.
+
+use crate::color::{Colorimetry, Colorspace, DriverFields, Encoding, Family, Quantization, Transfer};
+use crate::elements::format_caps::{self, has_pixels, row_of};
+use crate::elements::label::{self, COLORIMETRY, Label};
+use crate::elements::spelling::Tuple;
+use crate::elements::strings;
+use crate::v4l2::{
+    Content, Device, Error, FORMAT_TABLE, Field, Format, FormatRow, Rates, Size, SizeOffer, Source,
+};
+
+/// Whether frames go to the driver as GStreamer has them.
+fn is_writable(row: &FormatRow) -> bool {
+    row.content != Content::Opaque && !row.is_repacked() && !row.is_tiled()
+}
+
+/// Caps for a sink need not say that frames were parsed: an encoder's are whole.
+fn media(row: &FormatRow) -> gst::Structure {
+    let mut media = format_caps::media(row);
+    media.remove_field("parsed");
+    media
+}
+
+pub fn template() -> gst::Caps {
+    let mut caps = format_caps::template_of(is_writable);
+    caps.make_mut().iter_mut().for_each(|structure| structure.remove_field("parsed"));
+    caps
+}
+
+/// A colorimetry that the driver keeps, and the spelling that it keeps it in.
+pub type Kept = (Colorimetry, DriverFields);
+
+/// Whatever a driver answers is a colorimetry that it keeps, so every spelling is sent. The driver's own
+/// default comes first, since readers that ignore the label assume that one.
+fn kept_colorimetries(device: &Device, plain: &Format) -> Vec<Kept> {
+    let signal = device.source().signal();
+    let attempt = |color: DriverFields| {
+        let reply = device.try_format(&Format { color, ..plain.clone() }).ok();
+        reply.filter(|reply| reply.fourcc == plain.fourcc && reply.invalid.is_empty())
+    };
+    let mut colorspaces: Vec<Option<Colorspace>> = Vec::new();
+    for colorspace in [None].into_iter().chain((1..).map_while(Colorspace::from_v4l2).map(Some)) {
+        let reply = attempt(DriverFields { colorspace, ..DriverFields::default() });
+        colorspaces
+            .extend(reply.map(|reply| reply.color.colorspace).filter(|kept| !colorspaces.contains(kept)));
+    }
+    let is_ycbcr = plain.row().family == Family::Ycbcr;
+    let encodings: Vec<Option<Encoding>> =
+        (0..).map(Encoding::from_v4l2).take(if is_ycbcr { 9 } else { 1 }).collect();
+    let mut kept: Vec<Kept> = Vec::new();
+    for colorspace in colorspaces {
+        for transfer in [None].into_iter().chain((1..).map_while(Transfer::from_v4l2).map(Some)) {
+            for &encoding in &encodings {
+                for quantization in [None, Some(Quantization::Limited), Some(Quantization::Full)] {
+                    let color = DriverFields { colorspace, transfer, encoding, quantization };
+                    let meaning = |format: &Format| format.colorimetry(signal);
+                    let is_new = |colorimetry: &Colorimetry| kept.iter().all(|known| known.0 != *colorimetry);
+                    if is_new(&meaning(&Format { color, ..plain.clone() })) || kept.is_empty() {
+                        let found = attempt(color).as_ref().map(meaning).filter(is_new);
+                        kept.extend(found.map(|colorimetry| (colorimetry, color)));
+                    }
+                }
+            }
+        }
+    }
+    kept
+}
+
+/// Formats that differ in nothing but their names.
+pub struct Group {
+    pub rows: Vec<FormatRow>,
+    pub sizes: Vec<SizeOffer>,
+    /// Each scan of caps that the driver takes, and the field to send for it.
+    pub scans: Vec<(gst::Structure, Field)>,
+    pub kept: Vec<Kept>,
+}
+
+pub struct Offers {
+    pub groups: Vec<Group>,
+    /// Whether another program fixes the format.
+    pub is_held: bool,
+}
+
+fn scans(device: &Device, plain: &Format, source: &Source) -> Vec<(gst::Structure, Field)> {
+    let scan_of = |field: Field| {
+        let mut scan = gst::Structure::new_empty("scan");
+        format_caps::state_fields(&mut scan, field, source);
+        scan
+    };
+    let fields = [
+        Field::None,
+        Field::InterlacedTopBottom,
+        Field::InterlacedBottomTop,
+        Field::Interlaced,
+        Field::Alternate,
+    ];
+    let replies =
+        fields.into_iter().filter_map(|field| device.try_format(&Format { field, ..plain.clone() }).ok());
+    let mut scans: Vec<(gst::Structure, Field)> = Vec::new();
+    for field in
+        replies.map(|reply| reply.field).filter(|field| fields.contains(field) || *field == Field::Any)
+    {
+        // Both fields of a progressive frame are of one moment, so either order shows it rightly.
+        for scan in
+            (field != Field::Alternate).then(|| scan_of(Field::None)).into_iter().chain([scan_of(field)])
+        {
+            if scans.iter().all(|known| known.0 != scan) {
+                scans.push((scan, field));
+            }
+        }
+    }
+    scans
+}
+
+impl Offers {
+    pub fn of(device: &Device) -> Result<Self, Error> {
+        /// An idle loopback has no size of its own.
+        const FALLBACK_SIZE: Size = Size { width: 640, height: 480 };
+        let (current, source, mut catalog) =
+            (device.format().unwrap_or_default(), device.source(), device.catalog()?);
+        catalog.retain(|offer| is_writable(&row_of(offer.fourcc)));
+        catalog.sort_by_key(|offer| FORMAT_TABLE.iter().position(|row| row.fourcc == offer.fourcc));
+        let size = if current.size.width == 0 { FALLBACK_SIZE } else { current.size };
+        let kind = |row: &FormatRow| {
+            (row.family, row.is_bayer(), row.is_jpeg(), (!has_pixels(row)).then(|| media(row)))
+        };
+        let mut groups: Vec<Group> = Vec::new();
+        for offer in catalog {
+            let (row, plain) = (
+                row_of(offer.fourcc),
+                Format { fourcc: offer.fourcc, size, field: current.field, ..Format::default() },
+            );
+            let attempt = |size: Size| device.try_format(&Format { size, ..plain.clone() }).ok();
+            let mut sizes = format_caps::sizes_of(&offer, attempt);
+            // An output node shows frames as they come.
+            sizes.iter_mut().for_each(|size| size.rates = Rates::Unknown);
+            let is_alike = |group: &Group| kind(&group.rows[0]) == kind(&row);
+            if groups.iter().flat_map(|group| &group.rows).any(|known| known.content == row.content) {
+                continue;
+            } else if let Some(group) =
+                groups.iter_mut().find(|group| is_alike(group) && group.sizes == sizes)
+            {
+                group.rows.push(row);
+            } else {
+                let (scans, kept) = match groups.iter().find(|group| is_alike(group)) {
+                    Some(group) => (group.scans.clone(), group.kept.clone()),
+                    None => (scans(device, &plain, &source), kept_colorimetries(device, &plain)),
+                };
+                groups.push(Group { rows: vec![row], sizes, scans, kept });
+            }
+        }
+        if device.identity.is_loopback() && current.size.width != 0 {
+            // To version 0.12, `TRY_FMT` sets the format too.
+            let _ = device.try_format(&current);
+        }
+        Ok(Self { groups, is_held: device.is_held() })
+    }
+
+    /// The group and the row of the format that fixed caps name.
+    pub fn find(&self, structure: &gst::StructureRef) -> Option<(&Group, FormatRow)> {
+        let rows = self.groups.iter().flat_map(|group| group.rows.iter().map(move |row| (group, *row)));
+        rows.into_iter().find(|(_, row)| media(row).can_intersect(structure))
+    }
+
+    /// Caps compare colorimetries by their spelling, so those of `filter` are offered in its own.
+    pub fn caps(&self, filter: Option<&gst::Caps>) -> gst::Caps {
+        let spellings: Vec<&str> = filter
+            .iter()
+            .flat_map(|filter| filter.iter())
+            .flat_map(|structure| strings(structure, COLORIMETRY))
+            .collect();
+        let mut caps = gst::Caps::new_empty();
+        for group in &self.groups {
+            let mut bare = media(&group.rows[0]);
+            if group.rows.len() > 1 {
+                bare.set(
+                    "format",
+                    gst::List::new(
+                        group.rows.iter().filter_map(|row| media(row).get::<String>("format").ok()),
+                    ),
+                );
+            }
+            if self.is_held {
+                // Readers know no other pixels, so a scaler is to add bars.
+                bare.set("pixel-aspect-ratio", gst::Fraction::from(1));
+            }
+            let labels = group.labels(&spellings);
+            for (size, (scan, field)) in
+                group.sizes.iter().flat_map(|size| group.scans.iter().map(move |scan| (size, scan)))
+            {
+                let has_pixels = has_pixels(&group.rows[0]);
+                for label in &labels {
+                    let mut structure = format_caps::sized(bare.clone(), size);
+                    let fields = scan.iter().filter(|_| has_pixels).chain(label.iter());
+                    fields.for_each(|(name, value)| structure.set_value(name, value.clone()));
+                    let features = format_caps::features(has_pixels && *field == Field::Alternate);
+                    if has_pixels || *scan == group.scans[0].0 {
+                        caps.make_mut().append_structure_full(structure, Some(features));
+                    }
+                }
+            }
+        }
+        caps
+    }
+}
+
+impl Group {
+    /// The colour fields for caps: a list of colorimetries for each set of `v4l2-*` fields.
+    fn labels(&self, spellings: &[&str]) -> Vec<gst::Structure> {
+        let family = self.rows[0].family;
+        let mut lists: Vec<(Vec<(&str, &str)>, Vec<String>)> = Vec::new();
+        for &(colorimetry, _) in &self.kept {
+            let exact: Vec<(&str, &str)> = label::exact_fields(colorimetry).collect();
+            let means_it = |text: &&&str| {
+                let stated = gst::Structure::builder("label").field(COLORIMETRY, **text).build();
+                let meaning = |lines: usize| Label::stated(&stated).resolve(family, lines).0;
+                Tuple::parse(text).is_some()
+                    && [0, usize::MAX].map(meaning).contains(&Label::plain(colorimetry, family))
+            };
+            let texts = [Tuple::nearest(colorimetry).to_string()]
+                .into_iter()
+                .chain(spellings.iter().filter(means_it).map(ToString::to_string));
+            if lists.iter().all(|known| known.0 != exact) {
+                lists.push((exact.clone(), Vec::new()));
+            }
+            for (_, list) in lists.iter_mut().filter(|known| known.0 == exact) {
+                texts.clone().for_each(|text| list.extend(Some(text).filter(|text| !list.contains(text))));
+            }
+        }
+        let structure = |(exact, texts): (Vec<(&str, &str)>, Vec<String>)| {
+            let mut structure = gst::Structure::new_empty("label");
+            match &texts[..] {
+                [only] => structure.set(COLORIMETRY, only),
+                _ => structure.set(COLORIMETRY, gst::List::new(texts)),
+            }
+            exact.into_iter().for_each(|(field, value)| structure.set(field, value));
+            structure
+        };
+        lists.into_iter().map(structure).collect()
+    }
+}

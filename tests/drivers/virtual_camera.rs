@@ -1,0 +1,112 @@
+//! `v4l2colorsink` on `v4l2loopback`.
+
+use gst::prelude::*;
+
+use crate::loopback::{NODE, load};
+use crate::support::camera_lines::assert_lines_run;
+use crate::support::run::{SampleExt, bar_error, wait_until};
+use crate::*;
+
+const SIZE: &str = "width=128,height=64,framerate=15/1";
+const BARS_IN: &str = "v4l2colorsrc device=virtual num-buffers=1";
+
+/// Writes the first frame of `source` for ever, and returns once the device has it.
+fn write(source: &str, after: &str, properties: &str) -> Run {
+    let run = Run::parse(&format!("{source} ! imagefreeze is-live=true ! {after} ! v4l2colorsink device={NODE} max-lateness=-1 qos=false {properties}")).playing();
+    wait_until("a written frame", || {
+        assert_eq!(run.errors(), [""; 0], "{source}");
+        run.element("v4l2colorsink").property::<gst::Structure>("stats").get::<u64>("rendered").unwrap() > 0
+    });
+    run
+}
+
+fn pattern(caps: &str) -> String {
+    format!("videotestsrc pattern=colors ! video/x-raw,{SIZE},{caps}")
+}
+
+in_guest! {
+    fn every_colorimetry_that_the_driver_holds_comes_back_with_the_same_bytes() {
+        load("");
+        let transfers = ["5", "7", "6", "1", "11", "14", "10,v4l2-xfer-func=dcip3"];
+        let matrices = [("1:4", ""), ("2:4", ""), ("1:3", ""), ("2:3", ""), ("2:5", ""), ("1:5", ""), ("2:6", ""), ("1:6", ""), ("2:3", ",v4l2-ycbcr-enc=xv709"), ("2:4", ",v4l2-ycbcr-enc=xv601"), ("2:6", ",v4l2-ycbcr-enc=bt2020c"), ("1:6", ",v4l2-ycbcr-enc=bt2020c"), ("1:1", ""), ("2:1", "")];
+        let mut sink = gst_check::Harness::new_parse(&format!("v4l2colorsink device={NODE} sync=false"));
+        let all = transfers.iter().flat_map(|transfer| matrices.iter().map(move |matrix| (transfer, matrix)));
+        for (index, (transfer, (matrix, exact))) in all.enumerate() {
+            let (format, pixel_bits) = if matrix.ends_with(":1") { ("RGB", 24) } else { [("YUY2", 16), ("I420", 12), ("NV12", 12)][index % 3] };
+            let (curve, more) = transfer.split_at(transfer.find(',').unwrap_or(transfer.len()));
+            let caps: gst::Caps = format!("video/x-raw,format={format},{SIZE},colorimetry={matrix}:{curve}:1{more}{exact}").parse().unwrap();
+            let bytes: Vec<u8> = std::iter::repeat_with(|| fastrand::u8(..)).take(128 * 64 * pixel_bits / 8).collect();
+            sink.set_src_caps(caps.clone());
+            sink.push(gst::Buffer::from_slice(bytes.clone())).unwrap();
+            let read = start_on(NODE, "").pull();
+            let meaning = |caps: &gst::CapsRef| {
+                let exact = ["v4l2-xfer-func", "v4l2-ycbcr-enc"].map(|field| caps.structure(0).unwrap().get::<String>(field).ok());
+                (gst_video::VideoInfo::from_caps(caps).unwrap().colorimetry(), exact)
+            };
+            assert!(read.bytes() == bytes && meaning(read.caps().unwrap()) == meaning(&caps), "{caps}: {:?}", read.caps());
+        }
+    }
+
+    fn any_other_colorimetry_comes_back_through_the_converter() {
+        load("exclusive_caps=1");
+        for colorspace in ["smpte170m", "470m", "bt2020", "oprgb", "dcip3", "bt878"] {
+            let source = format!("{BARS_IN} ! video/x-raw,format=RGB,width=320 ! v4l2colorconvert colorspace={colorspace} ! video/x-raw,format=Y444_16LE");
+            let _writer = write(&source, "v4l2colorconvert dither=none ! video/x-raw,format=YUY2,framerate=15/1", "");
+            let read = start_on(NODE, "").pull();
+            let direct = Run::start(&format!("{source} ! v4l2colorconvert dither=none ! video/x-raw,format=YUY2,colorimetry={}", read.field("colorimetry")));
+            assert!(read.bytes() == direct.pull().bytes(), "{colorspace}");
+            assert!(bar_error(&start_on(NODE, "! v4l2colorconvert ! video/x-raw,format=RGB,colorimetry=sRGB").pull().picture()) <= 3, "{colorspace}");
+        }
+    }
+
+    fn ffmpeg_and_v4l2src_come_and_go_while_it_runs() {
+        let source = pattern("format=YUY2,colorimetry=2:4:5:1");
+        let sent = Run::start(&source).pull().bytes();
+        for (options, mode) in [("exclusive_caps=0", "auto"), ("exclusive_caps=1", "auto"), ("exclusive_caps=1 max_buffers=8", "mmap")] {
+            load(options);
+            // The second writer finds the device as the first left it.
+            drop(write(&source, "identity", &format!("io-mode={mode}")));
+            let writer = write(&source, "identity", &format!("io-mode={mode}"));
+            for _ in 0..2 {
+                let ffmpeg = Command::new("ffmpeg").args(["-v", "error", "-f", "v4l2", "-i", NODE, "-frames:v", "3", "-c", "copy", "-f", "rawvideo", "-"]).output().unwrap();
+                assert!(ffmpeg.stdout == sent.repeat(3), "{options}: {}", String::from_utf8_lossy(&ffmpeg.stderr));
+                let stock = Run::start(&format!("v4l2src device={NODE}"));
+                assert!((0..3).all(|_| stock.pull().bytes() == sent), "{options}");
+            }
+            Run::parse(&format!("{source} ! v4l2colorsink device={NODE}")).playing().fails_with(&[NODE, "busy", "Close the program"]);
+            assert_eq!(writer.errors(), [""; 0]);
+        }
+    }
+
+    fn a_reader_holds_the_format_and_a_scaler_follows_it() {
+        load("exclusive_caps=1");
+        let writer = Run::parse(&format!("videotestsrc is-live=true ! capsfilter caps=video/x-raw,format=YUY2,{SIZE} ! v4l2colorconvertscale ! v4l2colorsink max-lateness=-1 qos=false")).playing();
+        let resize = |width: u32| {
+            // The sink looks for readers no more than once a second.
+            std::thread::sleep(std::time::Duration::from_millis(1500));
+            writer.element("capsfilter").set_property_from_str("caps", &format!("video/x-raw,format=YUY2,width={width},height=64,framerate=15/1"));
+            let input = writer.element("v4l2colorconvertscale").static_pad("sink").unwrap();
+            wait_until("the new size", || input.current_caps().is_some_and(|caps| caps.structure(0).unwrap().get("width") == Ok(width as i32)));
+        };
+        wait_until("the stream", || writer.reports("v4l2color-format").len() >= 2);
+        resize(192);
+        let reader = start_on(NODE, "reconnect=true");
+        assert_eq!(reader.pull().field("width"), "192");
+        resize(256);
+        assert!((0..8).all(|_| reader.pull().field("width") == "192") && writer.errors().is_empty());
+        drop(writer);
+        let refused = Run::parse(&format!("{} ! v4l2colorsink device={NODE}", pattern("format=YUY2"))).playing();
+        refused.fails_with(&[NODE, "holds it at YUYV 192x64", "Add v4l2colorconvert"]);
+    }
+
+    fn a_camera_becomes_a_virtual_one() {
+        load("exclusive_caps=1");
+        let webcam = crate::usb::node_of(&crate::usb::models::HDMI_GRABBER);
+        for (middle, colorimetry) in [("video/x-raw,framerate=5/1", "2:4:5:1"), ("video/x-raw,framerate=5/1 ! jpegenc quality=98", "1:4:7:1")] {
+            let writer = Run::parse(&format!("v4l2colorcamera device={webcam} ! {middle} ! v4l2colorsink sync=false")).playing();
+            assert_eq!(start_on(NODE, "reconnect=true").pull().field("colorimetry"), colorimetry);
+            assert_lines_run(&format!("device={NODE}"), BARS);
+            assert_eq!(writer.errors(), [""; 0]);
+        }
+    }
+}

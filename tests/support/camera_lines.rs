@@ -1,0 +1,67 @@
+//! What `v4l2colorcamera` must do on any device.
+
+use std::sync::{Arc, Mutex};
+
+use gst::prelude::*;
+
+use super::picture::Picture;
+use super::run::{Run, SampleExt, Scratch};
+
+/// Compares the middle of each bar, within whatever black bars the picture has at its sides.
+fn assert_shows(picture: &Picture, bars: [[u32; 3]; 8], what: &str) {
+    let line = picture.height / 2;
+    let border =
+        (0..picture.width).take_while(|&x| picture.pixel(x, line).iter().all(|&code| code < 16)).count();
+    let found: [[u32; 3]; 8] = std::array::from_fn(|bar| {
+        picture.pixel(border + (2 * bar + 1) * (picture.width - 2 * border) / 16, line)
+    });
+    assert!(
+        found.as_flattened().iter().zip(bars.as_flattened()).all(|(found, sent)| found.abs_diff(*sent) <= 3),
+        "{what}: {found:?}"
+    );
+}
+
+/// The manual's lines for a screen, an encoder and an application, with the screen's format for the first.
+pub fn assert_lines_run(properties: &str, bars: [[u32; 3]; 8]) {
+    let encoded = "video/x-raw,width=1280,height=720,framerate=30/1 ! x264enc tune=zerolatency speed-preset=ultrafast pass=quant quantizer=4 ! avdec_h264 ! v4l2colorconvert target=screen ! video/x-raw,format=RGB";
+    for (rest, width) in [
+        ("video/x-raw,format=BGRx", None),
+        (encoded, Some(1280)),
+        ("video/x-raw,format=BGR,width=640,height=360", Some(640)),
+    ] {
+        let line = format!("v4l2colorcamera {properties} ! {rest}");
+        let picture = Run::start(&line).pull().picture();
+        assert!(width.is_none_or(|width| (picture.width, picture.height) == (width, width * 9 / 16)));
+        assert_shows(&picture, bars, &line);
+    }
+}
+
+/// `rest` follows the camera's name, and ends with caps at `rate`.
+pub fn assert_recording_keeps_time(rest: &str, rate: u64) {
+    const FRAMES: usize = 12;
+    let scratch = Scratch::new();
+    let file = scratch.0.join("clip.mkv");
+    let run = Run::parse(&format!(
+        "v4l2colorcamera num-buffers={FRAMES} {rest} ! matroskamux ! filesink location={}",
+        file.display()
+    ));
+    let (captured, pad) = (Arc::<Mutex<Vec<_>>>::default(), run.camera().static_pad("src").unwrap());
+    let log = captured.clone();
+    run.source().static_pad("src").unwrap().add_probe(gst::PadProbeType::BUFFER, move |_, info| {
+        log.lock().unwrap().push(info.buffer().unwrap().pts().unwrap());
+        gst::PadProbeReturn::Ok
+    });
+    let run = run.playing();
+    run.finish();
+    let mut latency = gst::query::Latency::new();
+    assert!(pad.query(&mut latency));
+    assert_eq!((latency.result().0, latency.result().1.mseconds()), (true, 1000 / rate));
+
+    let player = Run::start(&format!("filesrc location={} ! matroskademux", file.display()));
+    let captured = captured.lock().unwrap();
+    assert_eq!(captured.len(), FRAMES);
+    for time in captured.iter() {
+        // Matroska counts in milliseconds.
+        assert!(player.pull().buffer().unwrap().pts().unwrap().absdiff(*time) <= gst::ClockTime::MSECOND);
+    }
+}
