@@ -9,7 +9,7 @@ use gstv4l2color::v4l2::{BufferCall, FourCc, Ioctl, open_driver, sys};
 use crate::support::run::SampleExt;
 use crate::*;
 
-pub const NODE: &str = "/dev/video10";
+pub const NODE: &str = "/dev/video40";
 const SIDE: u32 = 64;
 
 pub fn load(options: &str) {

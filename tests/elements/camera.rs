@@ -123,7 +123,7 @@ fn a_bad_jpeg_is_repaired_or_dropped_and_counted() {
         whole.clone(),
         split_tables(&whole).0,
         cut.clone(),
-        vec![7; 500],
+        [&[0xff, 0xd8][..], &[7; 500]].concat(),
         whole[..30].to_vec(),
         zero_table,
         other_size,
@@ -143,7 +143,7 @@ fn a_bad_jpeg_is_repaired_or_dropped_and_counted() {
                 .picture()
         ) <= 3
     );
-    let run = start(&mjpeg_only(vec![vec![7; 500]]), "! video/x-raw,framerate=500/1");
+    let run = start(&mjpeg_only(vec![[&[0xff, 0xd8][..], &[7; 500]].concat()]), "! video/x-raw,framerate=500/1");
     run.flow_until("a warning", || {
         run.warnings().iter().any(|warning| warning.contains("in a row were damaged"))
     });
@@ -275,5 +275,5 @@ fn the_children_are_reached_by_name_and_freed_with_the_camera() {
     let children: Arc<[_]> =
         camera.iterate_recurse().into_iter().map(|child| child.unwrap().downgrade()).collect();
     drop((camera, run));
-    assert!(children.len() == 4 && children.iter().all(|child| child.upgrade().is_none()));
+    assert_eq!(children.iter().map(|child| child.upgrade().map(|child| child.name())).collect::<Vec<_>>(), [const { None }; 4]);
 }
