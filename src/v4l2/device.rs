@@ -280,7 +280,9 @@ impl Device {
     pub fn set_rate(&self, rate: Rate) -> Result<Option<Rate>, Error> {
         let Some(mut parameters) = self.parameters() else { return Ok(None) };
         let current = Rate::of_interval(parameters.parm.timeperframe);
-        if parameters.parm.capability & sys::CAP_TIMEPERFRAME == 0 || current == Some(rate) {
+        // A loopback takes its writer's rate without saying so.
+        let is_writer = self.identity.is_loopback() && self.direction == Direction::Output;
+        if parameters.parm.capability & sys::CAP_TIMEPERFRAME == 0 && !is_writer || current == Some(rate) {
             return Ok(current);
         }
         parameters.parm.timeperframe = rate.to_interval();

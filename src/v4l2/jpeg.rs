@@ -121,6 +121,7 @@ fn standard_tables() -> Vec<u8> {
 
 /// Sorts the frames of one stream into whole, repairable and damaged ones.
 pub struct JpegRepair {
+    stated: Size,
     usual: Shape,
     is_confirmed: bool,
     /// The last other shape, and how many frames in a row had it.
@@ -130,7 +131,7 @@ pub struct JpegRepair {
 impl JpegRepair {
     /// `size` is the one that the driver states.
     pub fn new(size: Size) -> Self {
-        Self { usual: Shape { size, has_end: true }, is_confirmed: false, rival: None }
+        Self { stated: size, usual: Shape { size, has_end: true }, is_confirmed: false, rival: None }
     }
 
     /// The repaired frame, or `None` for one that needs nothing.
@@ -138,7 +139,9 @@ impl JpegRepair {
         let Outline { shape, tables_belong_at } = outline(frame)?;
         // Some cameras end no frame, or send another size than they state.
         let count = self.rival.take().filter(|rival| rival.0 == shape).map_or(1, |rival| rival.1 + 1);
-        if !self.is_confirmed && count >= HABIT || shape == (Shape { has_end: true, ..self.usual }) {
+        if !self.is_confirmed && count >= HABIT
+            || shape.has_end && [self.stated, self.usual.size].contains(&shape.size)
+        {
             (self.usual, self.is_confirmed) = (shape, shape.has_end);
         }
         if shape != self.usual {

@@ -27,7 +27,7 @@ fn pattern(caps: &str) -> String {
 in_guest! {
     fn every_colorimetry_that_the_driver_holds_comes_back_with_the_same_bytes() {
         load("");
-        let transfers = ["5", "7", "6", "1", "11", "14", "10,v4l2-xfer-func=dcip3"];
+        let transfers = ["5", "7", "6", "1", "12", "14", "8,v4l2-xfer-func=dcip3"];
         let matrices = [("1:4", ""), ("2:4", ""), ("1:3", ""), ("2:3", ""), ("2:5", ""), ("1:5", ""), ("2:6", ""), ("1:6", ""), ("2:3", ",v4l2-ycbcr-enc=xv709"), ("2:4", ",v4l2-ycbcr-enc=xv601"), ("2:6", ",v4l2-ycbcr-enc=bt2020c"), ("1:6", ",v4l2-ycbcr-enc=bt2020c"), ("1:1", ""), ("2:1", "")];
         let mut sink = gst_check::Harness::new_parse(&format!("v4l2colorsink device={NODE} sync=false"));
         let all = transfers.iter().flat_map(|transfer| matrices.iter().map(move |matrix| (transfer, matrix)));
@@ -41,7 +41,8 @@ in_guest! {
             let read = start_on(NODE, "").pull();
             let meaning = |caps: &gst::CapsRef| {
                 let exact = ["v4l2-xfer-func", "v4l2-ycbcr-enc"].map(|field| caps.structure(0).unwrap().get::<String>(field).ok());
-                (gst_video::VideoInfo::from_caps(caps).unwrap().colorimetry(), exact)
+                let info = gst_video::VideoInfo::from_caps(caps).unwrap();
+                (info.colorimetry(), exact, info.fps())
             };
             assert!(read.bytes() == bytes && meaning(read.caps().unwrap()) == meaning(&caps), "{caps}: {:?}", read.caps());
         }

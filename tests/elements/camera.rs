@@ -1,6 +1,5 @@
 //! `v4l2colorcamera`, on scripted devices.
 
-use std::sync::Arc;
 use std::sync::atomic::{AtomicUsize, Ordering::SeqCst};
 
 use gst::prelude::*;
@@ -112,6 +111,19 @@ fn the_implied_tables_are_libjpegs() {
 }
 
 #[test]
+fn stale_frames_of_another_size_do_not_shut_the_right_ones_out() {
+    let (stale, mut repair) = (
+        jpeg_bars(Size { width: 128, height: 16 }, Encoding::Bt601, Quantization::Full),
+        JpegRepair::new(SIZE),
+    );
+    let frames = [&stale, &stale, &stale, &jfif(), &stale, &stale, &stale];
+    assert_eq!(
+        frames.map(|frame| repair.repair(frame).is_ok()),
+        [false, false, true, true, false, false, false]
+    );
+}
+
+#[test]
 fn a_bad_jpeg_is_repaired_or_dropped_and_counted() {
     let whole = jfif();
     let mut zero_table = whole.clone();
@@ -143,7 +155,8 @@ fn a_bad_jpeg_is_repaired_or_dropped_and_counted() {
                 .picture()
         ) <= 3
     );
-    let run = start(&mjpeg_only(vec![[&[0xff, 0xd8][..], &[7; 500]].concat()]), "! video/x-raw,framerate=500/1");
+    let run =
+        start(&mjpeg_only(vec![[&[0xff, 0xd8][..], &[7; 500]].concat()]), "! video/x-raw,framerate=500/1");
     run.flow_until("a warning", || {
         run.warnings().iter().any(|warning| warning.contains("in a row were damaged"))
     });
@@ -232,7 +245,11 @@ fn downstream_changes_the_size_and_the_rate_while_playing() {
 fn fields_are_deinterlaced_only_for_a_downstream_that_needs_it() {
     let mut camera = Camera::webcam().adjusting(|format| format.field = Field::InterlacedTopBottom);
     camera.profile.formats.truncate(1);
-    assert_eq!(start(&camera, "").pull().field("interlace-mode"), "interleaved");
+    let run = start(&camera, "! capsfilter");
+    assert_eq!(run.pull().field("interlace-mode"), "interleaved");
+    run.element("capsfilter").set_property_from_str("caps", "video/x-raw,interlace-mode=progressive");
+    run.pull_until("whole frames", |sample| sample.field("interlace-mode") == "progressive");
+    drop(run);
     assert!(bar_error(&start(&camera, &format!("! {RGB},interlace-mode=progressive")).pull().picture()) <= 3);
 }
 
@@ -260,7 +277,7 @@ fn what_is_missing_is_named() {
 }
 
 #[test]
-fn the_children_are_reached_by_name_and_freed_with_the_camera() {
+fn the_children_are_reached_by_name() {
     let run = start(
         &mjpeg_only(vec![jfif()]),
         "source::brightness=3 convert::method=lanczos timeout=9000000000 colorspace=bt2020",
@@ -272,8 +289,18 @@ fn the_children_are_reached_by_name_and_freed_with_the_camera() {
         gstv4l2color::ScaleMethod::Lanczos
     );
     assert_eq!(camera.by_name("source").unwrap().property::<u64>("timeout"), 9_000_000_000);
-    let children: Arc<[_]> =
+}
+
+#[test]
+fn the_children_are_freed_with_the_camera() {
+    let run = start(&mjpeg_only(vec![jfif()]), "");
+    run.pull();
+    let camera = run.camera().downcast::<gst::Bin>().unwrap();
+    let children: Vec<_> =
         camera.iterate_recurse().into_iter().map(|child| child.unwrap().downgrade()).collect();
     drop((camera, run));
-    assert_eq!(children.iter().map(|child| child.upgrade().map(|child| child.name())).collect::<Vec<_>>(), [const { None }; 4]);
+    assert_eq!(
+        children.iter().map(|child| child.upgrade().map(|child| child.name())).collect::<Vec<_>>(),
+        [const { None }; 4]
+    );
 }

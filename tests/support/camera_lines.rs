@@ -23,14 +23,21 @@ fn assert_shows(picture: &Picture, bars: [[u32; 3]; 8], what: &str) {
 
 /// The manual's lines for a screen, an encoder and an application, with the screen's format for the first.
 pub fn assert_lines_run(properties: &str, bars: [[u32; 3]; 8]) {
-    let encoded = "video/x-raw,width=1280,height=720,framerate=30/1 ! x264enc tune=zerolatency speed-preset=ultrafast pass=quant quantizer=4 ! avdec_h264 ! v4l2colorconvert target=screen ! video/x-raw,format=RGB";
+    let encoded = "video/x-raw,width=1280,height=720,framerate=30/1 ! tee name=frames ! x264enc tune=zerolatency speed-preset=ultrafast ! fakesink async=false sync=false frames. ! v4l2colorconvert target=screen ! video/x-raw,format=RGB";
     for (rest, width) in [
         ("video/x-raw,format=BGRx", None),
         (encoded, Some(1280)),
         ("video/x-raw,format=BGR,width=640,height=360", Some(640)),
     ] {
         let line = format!("v4l2colorcamera {properties} ! {rest}");
-        let picture = Run::start(&line).pull().picture();
+        println!("{line}");
+        let run = Run::start(&line);
+        let picture = run.pull().picture();
+        if rest == encoded {
+            let stream = run.element("x264enc").static_pad("src").unwrap();
+            run.flow_until("H.264", || stream.has_current_caps());
+            assert_eq!(stream.current_caps().unwrap().structure(0).unwrap().get("colorimetry"), Ok("bt709"));
+        }
         assert!(width.is_none_or(|width| (picture.width, picture.height) == (width, width * 9 / 16)));
         assert_shows(&picture, bars, &line);
     }

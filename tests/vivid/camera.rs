@@ -9,8 +9,9 @@ on_vivid! {
         for input in 0..4 {
             let node = NODES[input as usize % 2];
             show_bars(node, input);
-            // The driver codes its bars with the scene's curve, which a target would take for the screen's.
-            assert_lines_run(&format!("device={node} xfer-func=srgb convert::transfer-mode=scene"), BARS);
+            // The bars have their usual codes only in sRGB.
+            v4l2_ctl(node, "-c colorspace=2");
+            assert_lines_run(&format!("device={node}"), BARS);
         }
     }
 

@@ -48,7 +48,8 @@ on_vivid! {
             let exporter = format!("v4l2colorsrc device={} io-mode=dmabuf ! video/x-raw,format=YUY2,width=640,height=480", NODES[1 - index]);
             show_bars(NODES[1 - index], 0);
             v4l2_ctl(capture, &format!("-c test_pattern=4,hdmi_00{index}_0_is_connected_to={}", 2 + index));
-            for (source, mode) in [(frozen, "mmap"), (frozen, "rw"), (&exporter, "dmabuf-import")] {
+            // In Linux 6.12, `write` fails on these nodes for any program.
+            for (source, mode) in [(frozen, "mmap"), (&exporter, "dmabuf-import")] {
                 let _writer = write(source, node, &format!("io-mode={mode}"));
                 let reader = start(capture, &format!("! video/x-raw,format=YUY2,width=640,height=480 ! {TO_SRGB}"));
                 reader.pull_until(mode, |sample| bar_error(&sample.picture()) <= 3);

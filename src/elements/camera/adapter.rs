@@ -38,6 +38,8 @@ struct State {
     /// The decoder's caps, or the source's without one.
     raw: Option<gst::Caps>,
     are_caps_stale: bool,
+    /// Whether downstream has changed since it was asked if it takes fields.
+    is_scan_stale: bool,
     /// Events that must follow the first caps.
     held_events: Vec<gst::Event>,
     pacer: Option<Pacer>,
@@ -53,6 +55,11 @@ pub struct AdapterImp {
     src_pad: gst::Pad,
     decoder_name: Mutex<Option<String>>,
     state: Mutex<State>,
+}
+
+fn is_interlaced(caps: &gst::Caps) -> bool {
+    caps.iter()
+        .any(|structure| structure.get::<&str>("interlace-mode").is_ok_and(|mode| mode != "progressive"))
 }
 
 impl Adapter {
@@ -165,9 +172,10 @@ impl AdapterImp {
     /// The elements that make frames of these caps fit for the converter and for downstream.
     fn needs(&self, caps: &gst::Caps) -> Result<Vec<gst::ElementFactory>, String> {
         let structure = caps.structure(0).ok_or("the source has no caps")?;
-        let is_interlaced = structure.get::<&str>("interlace-mode").is_ok_and(|mode| mode != "progressive");
         match structure.name().as_str() {
-            "video/x-raw" if is_interlaced && outlet::allowed_at_any_rate(&self.src_pad, caps).is_empty() => {
+            "video/x-raw"
+                if is_interlaced(caps) && outlet::allowed_at_any_rate(&self.src_pad, caps).is_empty() =>
+            {
                 decoders::deinterlacer()
             }
             "video/x-raw" | "video/x-bayer" => Ok(Vec::new()),
@@ -237,6 +245,17 @@ impl AdapterImp {
     }
 
     fn take_frame(&self, mut frame: gst::Buffer) -> Result<gst::FlowSuccess, gst::FlowError> {
+        let to_review = {
+            let state = &mut *lock(&self.state);
+            state
+                .captured
+                .clone()
+                .filter(|caps| std::mem::take(&mut state.is_scan_stale) && is_interlaced(caps))
+        };
+        if let Some(Err(reason)) = to_review.map(|caps| self.set_captured_caps(caps)) {
+            self.fail(&reason);
+            return Err(gst::FlowError::Eos);
+        }
         let Some(decoding) = self.decoding() else { return self.push_frame(frame) };
         let repaired = match (&mut lock(&self.state).repair, frame.map_readable()) {
             (Some(repair), Ok(bytes)) => repair.repair(&bytes),
@@ -334,7 +353,19 @@ impl AdapterImp {
                     .is_ok();
             }
             gst::EventView::Eos(_) => drop(decoding.inspect(|decoding| decoding.drain())),
-            gst::EventView::Segment(_) | gst::EventView::FlushStart(_) | gst::EventView::FlushStop(_) => {
+            gst::EventView::FlushStart(_) => {
+                // A decoder with a thread of its own waits for it, and that thread may be waiting downstream.
+                let is_taken = self.src_pad.push_event(event.clone());
+                decoding.map(|decoding| decoding.input.push_event(event));
+                return is_taken;
+            }
+            gst::EventView::Segment(_) | gst::EventView::FlushStop(_) => {
+                {
+                    let state = &mut *lock(&self.state);
+                    // Time may start again.
+                    state.pacer = state.pacer.take().map(|pacer| Pacer::new(pacer.rate));
+                    state.downstream_failure = None;
+                }
                 decoding.map(|decoding| decoding.input.push_event(event.clone()));
             }
             _ => {}
@@ -393,8 +424,9 @@ impl AdapterImp {
     }
 
     fn src_event(&self, event: gst::Event) -> bool {
-        if let (gst::EventView::Reconfigure(_), Some(decoding)) = (event.view(), self.decoding()) {
-            decoding.output.push_event(event.clone());
+        if event.type_() == gst::EventType::Reconfigure {
+            lock(&self.state).is_scan_stale = true;
+            self.decoding().map(|decoding| decoding.output.push_event(event.clone()));
         }
         self.sink_pad.push_event(event)
     }

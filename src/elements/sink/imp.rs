@@ -37,6 +37,10 @@ pub struct V4l2ColorSink {
     stream: Mutex<Option<Stream>>,
     /// The base class shows the frame of a preroll again when it plays, and a reader must get it once.
     prerolled: Mutex<Option<gst::Buffer>>,
+    /// Why a query could not restart the stream, for the streaming thread to report.
+    lost_stream: Mutex<Option<Error>>,
+    /// The application's `max-lateness`, while no frame may be dropped.
+    usual_lateness: Mutex<Option<i64>>,
     waker: OnceCell<Waker>,
     copied: AtomicU64,
     current_format: CurrentFormat,
@@ -126,7 +130,8 @@ impl V4l2ColorSink {
         if session.as_ref().is_none_or(Session::is_stale) {
             let mut stream = lock(&self.stream);
             let caps = stream.as_ref().map(|stream| stream.negotiated.caps.clone());
-            self.restart_locked(&mut session, &mut stream, caps.as_ref(), Vec::new())?;
+            let restarted = self.restart_locked(&mut session, &mut stream, caps.as_ref(), Vec::new());
+            restarted.inspect_err(|error| *lock(&self.lost_stream) = caps.map(|_| error.clone()))?;
         }
         Ok(session.as_ref().map(|session| session.offers.caps(filter)))
     }
@@ -159,6 +164,13 @@ impl V4l2ColorSink {
         wanted.map_or(Ok(()), |(caps, planes)| self.restart(Some(&caps), planes))
     }
 
+    fn allow_dropping(&self, is_allowed: bool) {
+        const UNLIMITED: i64 = -1;
+        let usual = lock(&self.usual_lateness).take().unwrap_or_else(|| self.obj().max_lateness());
+        *lock(&self.usual_lateness) = (!is_allowed).then_some(usual);
+        self.obj().set_max_lateness(if is_allowed { usual } else { UNLIMITED });
+    }
+
     fn take_if_prerolled(&self, buffer: &gst::Buffer) -> bool {
         lock(&self.prerolled).take().is_some_and(|shown| shown.as_ptr() == buffer.as_ptr())
     }
@@ -166,6 +178,7 @@ impl V4l2ColorSink {
     /// Tells whether the driver had room.
     fn try_send(&self, buffer: &gst::Buffer) -> Result<bool, gst::FlowError> {
         let sent = lock(&self.stream).as_ref().map(|stream| stream.send(buffer));
+        let sent = sent.or_else(|| lock(&self.lost_stream).take().map(Err));
         let sent = sent.ok_or(gst::FlowError::NotNegotiated)?.map_err(|error| self.fail(&error))?;
         self.copied.fetch_add(matches!(sent, Sent::Copied).into(), Ordering::Relaxed);
         Ok(!matches!(sent, Sent::NotYet))
@@ -203,8 +216,9 @@ impl V4l2ColorSink {
         let (Some(queue), Some(waker), start) = (self.queue(), self.waker.get(), Instant::now()) else {
             return;
         };
-        let is_flushing = || self.obj().sink_pad().pad_flags().contains(gst::PadFlags::FLUSHING);
-        while queue.collect().is_ok() && queue.queued() > 1 && !is_flushing() && start.elapsed() < STALL {
+        let must_return =
+            || waker.is_woken() || self.obj().sink_pad().pad_flags().contains(gst::PadFlags::FLUSHING);
+        while queue.collect().is_ok() && queue.queued() > 1 && !must_return() && start.elapsed() < STALL {
             queue.wait(waker, TICK);
         }
     }
@@ -287,8 +301,10 @@ impl ElementImpl for V4l2ColorSink {
         let result = self.parent_change_state(transition);
         if transition == gst::StateChange::PausedToReady {
             (*lock(&self.prerolled), *lock(&self.stream)) = (None, None);
-            // The next query opens the device again.
+            // Closing frees a loopback's format. The next start opens the device again.
+            *lock(&self.path) = None;
             *lock(&self.session) = None;
+            self.allow_dropping(true);
             self.current_format.clear();
         }
         result
@@ -368,10 +384,8 @@ impl BaseSinkImpl for V4l2ColorSink {
             return Ok(());
         };
         gst::info!(CAT, imp = self, "writing {caps} as {:?}", negotiated.format);
-        if negotiated.layout.planes.is_empty() && !negotiated.row.is_jpeg() {
-            // Later frames depend on this one, so none may be dropped for being late.
-            self.obj().set_max_lateness(-1);
-        }
+        // In a codec's stream, later frames depend on earlier ones.
+        self.allow_dropping(!negotiated.layout.planes.is_empty() || negotiated.row.is_jpeg());
         self.current_format.publish(&*self.obj(), negotiated.report.structure(caps));
         Ok(())
     }

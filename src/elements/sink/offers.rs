@@ -96,6 +96,8 @@ fn scans(device: &Device, plain: &Format, source: &Source) -> Vec<(gst::Structur
     ];
     let replies =
         fields.into_iter().filter_map(|field| device.try_format(&Format { field, ..plain.clone() }).ok());
+    // A loopback does not tell its readers which field a buffer holds.
+    let replies = replies.filter(|reply| reply.field != Field::Alternate || !device.identity.is_loopback());
     let mut scans: Vec<(gst::Structure, Field)> = Vec::new();
     for field in
         replies.map(|reply| reply.field).filter(|field| fields.contains(field) || *field == Field::Any)

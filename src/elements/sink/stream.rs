@@ -44,6 +44,11 @@ impl Stream {
     ) -> Result<Self, Error> {
         // A reader can shrink a loopback's ring, and `write` leaves the choice of buffer to the driver.
         let usual = if device.identity.is_loopback() { Transport::Read } else { Transport::best_for(device) };
+        if negotiated.format.field == Field::Alternate && transport.unwrap_or(usual) == Transport::Read {
+            return Err(device.error(Cause::Unsupported(
+                "io-mode=rw cannot say which field a buffer holds; use io-mode=mmap".to_owned(),
+            )));
+        }
         let default_layout = DefaultLayout::of(&negotiated.caps, &negotiated.row, &negotiated.layout)
             .map_err(|reason| device.error(Cause::Unsupported(reason)))?;
         let queue =
@@ -99,8 +104,16 @@ impl Stream {
         let frame_bytes = |memory: usize| {
             layout.planes_in(memory).map(|plane| plane.padded_end()).max().unwrap_or(buffer.size())
         };
+        // The kernel's `write` starts a frame when the last has filled its buffer. A loopback's takes one at a time.
+        let fills_buffer = self.queue.transport() == Transport::Read
+            && !is_compressed
+            && !self.device.identity.is_loopback();
         Ok(FrameStamp {
-            bytes: (0..layout.capacities.len()).map(frame_bytes).collect(),
+            bytes: if fills_buffer {
+                layout.capacities.clone()
+            } else {
+                (0..layout.capacities.len()).map(frame_bytes).collect()
+            },
             field: match format.field {
                 Field::Alternate if buffer.video_flags().contains(VideoBufferFlags::TOP_FIELD) => Field::Top,
                 Field::Alternate => Field::Bottom,
