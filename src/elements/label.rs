@@ -9,7 +9,7 @@ const COLORSPACE: &str = "v4l2-colorspace";
 const TRANSFER: &str = "v4l2-xfer-func";
 const ENCODING: &str = "v4l2-ycbcr-enc";
 const PREMULTIPLIED: &str = "v4l2-premul-alpha";
-pub const EXACT_FIELDS: [&str; 4] = [COLORSPACE, TRANSFER, ENCODING, PREMULTIPLIED];
+const EXACT_FIELDS: [&str; 4] = [COLORSPACE, TRANSFER, ENCODING, PREMULTIPLIED];
 
 /// Whether caps describe pixels or ask for them. In a request, a 0 is "any".
 #[derive(Clone, Copy, PartialEq, Eq)]

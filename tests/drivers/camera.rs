@@ -53,7 +53,7 @@ in_guest! {
         run.flow_until("the release", || run.source().property::<i32>("device-fd") == -1);
         let _camera = UsbCamera::plug(&MJPEG_ONLY);
         run.flow_until("the return", || run.has_reconnected());
-        let after = (0..4).map(|_| run.pull()).last().unwrap();
+        let after = std::iter::repeat_with(|| run.pull()).nth(3).unwrap();
         assert!(after.buffer().unwrap().pts() > before.buffer().unwrap().pts() && bar_error(&after.picture()) <= 3);
         drop(run);
     }

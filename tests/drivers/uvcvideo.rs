@@ -113,7 +113,7 @@ in_guest! {
         let camera = UsbCamera::plug(&WEBCAM);
         assert_eq!(camera.node, node);
         run.flow_until("the return", || run.has_reconnected());
-        let after = (0..4).map(|_| run.pull()).last().unwrap();
+        let after = std::iter::repeat_with(|| run.pull()).nth(3).unwrap();
         assert!(after.caps() == before.caps() && after.buffer().unwrap().pts() > before.buffer().unwrap().pts());
         assert!(bar_error(&after.picture()) <= 3 && run.errors().is_empty());
         drop(run);

@@ -54,7 +54,8 @@ in_guest! {
             let source = format!("{BARS_IN} ! video/x-raw,format=RGB,width=320 ! v4l2colorconvert colorspace={colorspace} ! video/x-raw,format=Y444_16LE");
             let _writer = write(&source, "v4l2colorconvert dither=none ! video/x-raw,format=YUY2,framerate=15/1", "");
             let read = start_on(NODE, "").pull();
-            let direct = Run::start(&format!("{source} ! v4l2colorconvert dither=none ! video/x-raw,format=YUY2,colorimetry={}", read.field("colorimetry")));
+            let exact = if read.field("v4l2-xfer-func").is_empty() { "" } else { ",v4l2-xfer-func=dcip3" };
+            let direct = Run::start(&format!("{source} ! v4l2colorconvert dither=none ! video/x-raw,format=YUY2,colorimetry={}{exact}", read.field("colorimetry")));
             assert!(read.bytes() == direct.pull().bytes(), "{colorspace}");
             assert!(bar_error(&start_on(NODE, "! v4l2colorconvert ! video/x-raw,format=RGB,colorimetry=sRGB").pull().picture()) <= 3, "{colorspace}");
         }

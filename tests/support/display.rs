@@ -29,8 +29,8 @@ pub struct Display {
 impl Display {
     /// Like a loopback, it holds its colorspace at sRGB and keeps the other fields. It pads its rows.
     pub fn new(padding: u32) -> Self {
-        let (shown, is_stalled, broken): (Arc<Mutex<Vec<Shown>>>, Arc<AtomicBool>, Arc<Mutex<_>>) =
-            Default::default();
+        let (shown, is_stalled) = (Arc::<Mutex<Vec<Shown>>>::default(), Arc::<AtomicBool>::default());
+        let broken = Arc::new(Mutex::new(None));
         let mut device = Camera::webcam().rendering(|_, _| Vec::new()).answering(move |request| {
             let Size { width, height } = request.size;
             let (stride, rows) = match request.fourcc.to_string().as_str() {

@@ -64,7 +64,6 @@ impl GamutMatrix {
 
 /// What a line holds before this stage.
 #[derive(Clone, Copy)]
-#[expect(clippy::large_enum_variant, reason = "a plan holds one, and kernels read it in place")]
 pub enum GamutInput {
     Light,
     /// The square root of light, which keeps deep shadows in 16 bits. Its square is scaled.

@@ -84,10 +84,11 @@ fn lower(conversion: &Conversion, Content { scan, is_opaque }: Content) -> Vec<O
         Op::Resample(Resample { from, to, resampler: options.chroma_resampler, scale, scan })
     };
     // Colour is converted at the smaller size, unless what comes out is no plain R'G'B' from 0 to 1.
+    let must_scale_first = input.format.has_alpha() && output.format.has_alpha()
+        || is_constant_luminance(output)
+        || output.colorimetry.encoding.is_extended();
     let scales_last = new_size[0] * new_size[1] > width * height
-        && !(input.format.has_alpha() && output.format.has_alpha())
-        && !is_constant_luminance(output)
-        && !output.colorimetry.encoding.is_extended()
+        && !must_scale_first
         && LightPath::between(input.colorimetry, output.colorimetry, &options.light).is_some();
     let working = pixels(if scales_last { size } else { new_size });
     // Opaque pixels are the same either way.

@@ -84,7 +84,7 @@ impl HorizontalFilter {
         let steps = [resampling.from.horizontal.step, resampling.to.horizontal.step];
         let phases = from_fn(|output| resampling.horizontal_start(output))
             .map(|(first, rest)| (first, Weight::new(rest)));
-        resampling.resamples_horizontally().then(|| Self {
+        resampling.resamples_horizontally().then_some(Self {
             steps,
             phases,
             output_samples: resampling.output_columns,

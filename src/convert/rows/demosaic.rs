@@ -186,6 +186,7 @@ fn in_words<S: IntegerSimd, const IS_MHC: bool, const STARTS_GREEN: bool>(
         let rows = each!([0 1 2 3 4], |row| each!([0 1], |parity| Strided::<36>::new(rows[row][parity].lanes_from(-2), 32, blocks)));
         let outputs = outputs.map(|row| row.groups_mut::<2>(blocks));
         let (black, white) = (simd.splat_word(0), simd.splat_word(WORD_WHITE));
+        #[expect(clippy::needless_range_loop, reason = "a block is in every input and output row")]
         for block in 0..blocks {
             let [even, odd] = each!([0 1], |parity| {
                 let is_green = STARTS_GREEN == (parity == 0);

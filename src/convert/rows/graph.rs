@@ -64,11 +64,13 @@ impl Window {
     }
 }
 
+type WindowOfRow = dyn Fn(usize) -> Window + Send + Sync;
+
 struct Stage {
     /// Later stages first. Pulling one can evict the rows of an earlier one, but never the reverse.
     inputs: Vec<usize>,
     /// For a vertical filter: its windows, and the most rows that one call spans.
-    windows: Option<(Box<dyn Fn(usize) -> Window + Send + Sync>, usize)>,
+    windows: Option<(Box<WindowOfRow>, usize)>,
     outputs: Vec<Row>,
     repeats_edges: bool,
     run: Box<dyn Fn(Call<'_, '_>) + Send + Sync>,

@@ -206,13 +206,16 @@ impl Offers {
     }
 }
 
+/// Names of `v4l2-*` fields, each with its value.
+type ExactFields = Vec<(&'static str, &'static str)>;
+
 impl Group {
     /// The colour fields for caps: a list of colorimetries for each set of `v4l2-*` fields.
     fn labels(&self, spellings: &[&str]) -> Vec<gst::Structure> {
         let family = self.rows[0].family;
-        let mut lists: Vec<(Vec<(&str, &str)>, Vec<String>)> = Vec::new();
+        let mut lists: Vec<(ExactFields, Vec<String>)> = Vec::new();
         for &(colorimetry, _) in &self.kept {
-            let exact: Vec<(&str, &str)> = label::exact_fields(colorimetry).collect();
+            let exact: ExactFields = label::exact_fields(colorimetry).collect();
             let means_it = |text: &&&str| {
                 let stated = gst::Structure::builder("label").field(COLORIMETRY, **text).build();
                 let meaning = |lines: usize| Label::stated(&stated).resolve(family, lines).0;
@@ -229,7 +232,7 @@ impl Group {
                 texts.clone().for_each(|text| list.extend(Some(text).filter(|text| !list.contains(text))));
             }
         }
-        let structure = |(exact, texts): (Vec<(&str, &str)>, Vec<String>)| {
+        let structure = |(exact, texts): (ExactFields, Vec<String>)| {
             let mut structure = gst::Structure::new_empty("label");
             match &texts[..] {
                 [only] => structure.set(COLORIMETRY, only),
