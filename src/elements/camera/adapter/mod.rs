@@ -1,6 +1,9 @@
 //! What lies between the camera's source and its converter. It decodes, deinterlaces and paces frames
 //! where that is needed, and passes them on untouched where it is not.
 
+mod frames;
+mod pads;
+
 use std::sync::{Arc, Mutex};
 
 use gst::glib;
@@ -10,11 +13,8 @@ use gst::subclass::prelude::*;
 use super::decoding::Decoding;
 use super::pacing::Pacer;
 use super::{CAT, decoders, outlet};
-use crate::elements::{allocation, filtered, format_caps, lock, wording};
+use crate::elements::{format_caps, lock, wording};
 use crate::v4l2::JpegRepair;
-
-/// How many frames in a row may fail to decode before a warning says so.
-const FAILURES_TO_WARN: u32 = 30;
 
 glib::wrapper! {
     pub struct Adapter(ObjectSubclass<AdapterImp>) @extends gst::Bin, gst::Element, gst::Object;
@@ -244,76 +244,6 @@ impl AdapterImp {
         Some(caps)
     }
 
-    fn take_frame(&self, mut frame: gst::Buffer) -> Result<gst::FlowSuccess, gst::FlowError> {
-        let to_review = {
-            let state = &mut *lock(&self.state);
-            state
-                .captured
-                .clone()
-                .filter(|caps| std::mem::take(&mut state.is_scan_stale) && is_interlaced(caps))
-        };
-        if let Some(Err(reason)) = to_review.map(|caps| self.set_captured_caps(caps)) {
-            self.fail(&reason);
-            return Err(gst::FlowError::Eos);
-        }
-        let Some(decoding) = self.decoding() else { return self.push_frame(frame) };
-        let repaired = match (&mut lock(&self.state).repair, frame.map_readable()) {
-            (Some(repair), Ok(bytes)) => repair.repair(&bytes),
-            _ => Ok(None),
-        };
-        match repaired {
-            Ok(None) => {}
-            Ok(Some(bytes)) => {
-                lock(&self.state).counts.repaired += 1;
-                frame.make_mut().replace_all_memory(gst::Memory::from_mut_slice(bytes));
-            }
-            Err(damage) => return Ok(self.drop_damaged(&damage.to_string())),
-        }
-        let result = decoding.input.push(frame);
-        let (failure, complaint) = {
-            let state = &mut *lock(&self.state);
-            (state.downstream_failure.take(), state.decoder_complaint.take())
-        };
-        let complaint = || complaint.unwrap_or_else(|| "it gives no reason".to_owned());
-        match (failure, result) {
-            (Some(failure), _) => Err(failure),
-            (None, Err(gst::FlowError::Error)) => {
-                // A decoder takes no more frames after an error, until it is flushed.
-                let segment = self.sink_pad.sticky_event::<gst::event::Segment>(0).map(gst::Event::from);
-                let events = [gst::event::FlushStart::new(), gst::event::FlushStop::new(false)];
-                events.into_iter().chain(segment).for_each(|event| _ = decoding.input.push_event(event));
-                Ok(self.drop_damaged(&format!("{} failed: {}", decoding.name(), complaint())))
-            }
-            (None, Err(gst::FlowError::NotNegotiated)) => {
-                self.fail(&format!(
-                    "{} cannot decode this stream: {}. Name another decoder",
-                    decoding.name(),
-                    complaint()
-                ));
-                Err(gst::FlowError::Eos)
-            }
-            (None, result) => result,
-        }
-    }
-
-    fn drop_damaged(&self, reason: &str) -> gst::FlowSuccess {
-        gst::warning!(CAT, imp = self, "dropping a frame: {reason}");
-        let failures = {
-            let state = &mut *lock(&self.state);
-            state.counts.damaged += 1;
-            state.failures_in_a_row = state.failures_in_a_row.saturating_add(1);
-            state.failures_in_a_row
-        };
-        if let Some(camera) = self.camera().filter(|_| failures == FAILURES_TO_WARN) {
-            gst::element_warning!(
-                camera,
-                gst::StreamError::Decode,
-                ("{failures} frames in a row were damaged, and dropped. Of the last: {reason}. Try another cable or port")
-            );
-        }
-        gst::FlowSuccess::Ok
-    }
-
     fn camera(&self) -> Option<gst::Element> {
         self.obj().parent().and_downcast()
     }
@@ -321,127 +251,6 @@ impl AdapterImp {
     fn fail(&self, reason: &str) {
         if let Some(camera) = self.camera() {
             gst::element_error!(camera, gst::StreamError::Decode, ("{reason}"));
-        }
-    }
-
-    /// Passes a raw frame on, as often as the rate needs.
-    pub(super) fn push_frame(&self, frame: gst::Buffer) -> Result<gst::FlowSuccess, gst::FlowError> {
-        self.negotiate();
-        let frames = {
-            let State { pacer, counts, failures_in_a_row, .. } = &mut *lock(&self.state);
-            *failures_in_a_row = 0;
-            let frames = match pacer {
-                Some(pacer) => pacer.pace(&frame),
-                None => vec![frame],
-            };
-            counts.skipped += u64::from(frames.is_empty());
-            counts.repeated += frames.len().saturating_sub(1) as u64;
-            frames
-        };
-        let result = frames.into_iter().try_for_each(|frame| self.src_pad.push(frame).map(drop));
-        lock(&self.state).downstream_failure = result.err();
-        result.map(|()| gst::FlowSuccess::Ok)
-    }
-
-    fn sink_event(&self, event: gst::Event) -> bool {
-        let decoding = self.decoding();
-        match event.view() {
-            gst::EventView::Caps(caps) => {
-                return self
-                    .set_captured_caps(caps.caps_owned())
-                    .inspect_err(|reason| self.fail(reason))
-                    .is_ok();
-            }
-            gst::EventView::Eos(_) => drop(decoding.inspect(|decoding| decoding.drain())),
-            gst::EventView::FlushStart(_) => {
-                // A decoder with a thread of its own waits for it, and that thread may be waiting downstream.
-                let is_taken = self.src_pad.push_event(event.clone());
-                decoding.map(|decoding| decoding.input.push_event(event));
-                return is_taken;
-            }
-            gst::EventView::Segment(_) | gst::EventView::FlushStop(_) => {
-                {
-                    let state = &mut *lock(&self.state);
-                    // Time may start again.
-                    state.pacer = state.pacer.take().map(|pacer| Pacer::new(pacer.rate));
-                    state.downstream_failure = None;
-                }
-                decoding.map(|decoding| decoding.input.push_event(event.clone()));
-            }
-            _ => {}
-        }
-        let follows_caps =
-            event.is_sticky() && !matches!(event.type_(), gst::EventType::StreamStart | gst::EventType::Eos);
-        if follows_caps && !self.src_pad.has_current_caps() {
-            lock(&self.state).held_events.push(event);
-            return true;
-        }
-        self.src_pad.push_event(event)
-    }
-
-    fn sink_query(&self, query: &mut gst::QueryRef) -> bool {
-        match (query.view_mut(), self.decoding()) {
-            (gst::QueryViewMut::Caps(query), _) => {
-                query.set_result(&filtered(gst::Caps::new_any(), query.filter_owned().as_ref()))
-            }
-            (gst::QueryViewMut::AcceptCaps(query), _) => query.set_result(true),
-            (gst::QueryViewMut::Allocation(_), Some(decoding)) => return decoding.input.peer_query(query),
-            (gst::QueryViewMut::Allocation(query), None) => return self.forward_allocation(query),
-            _ => return self.src_pad.peer_query(query),
-        }
-        true
-    }
-
-    fn forward_allocation(&self, query: &mut gst::query::Allocation) -> bool {
-        self.negotiate().is_some_and(|caps| allocation::forward_as(&caps, query, &self.src_pad))
-    }
-
-    /// A decoder is asked for Y'CbCr first, since it would make R'G'B' by a label that may be wrong.
-    pub(super) fn answer_decoder(&self, query: &mut gst::QueryRef) -> bool {
-        match query.view_mut() {
-            gst::QueryViewMut::Caps(query) => {
-                let raw = gst::Structure::builder("video/x-raw").build();
-                let mut planar = raw.clone();
-                planar.set("format", gst::List::new(["I420", "NV12", "Y42B", "Y444", "YUY2"]));
-                let mut all = gst::Caps::from([planar, raw]);
-                if lock(&self.state)
-                    .captured
-                    .as_ref()
-                    .is_some_and(|caps| caps.iter().any(|own| own.has_name("video/x-raw")))
-                {
-                    all.make_mut().set("interlace-mode", "progressive");
-                }
-                let filter = query.filter_owned();
-                query.set_result(&filter.map_or(all.clone(), |filter| {
-                    all.intersect_with_mode(&filter, gst::CapsIntersectMode::First)
-                }));
-            }
-            gst::QueryViewMut::AcceptCaps(query) => query.set_result(true),
-            gst::QueryViewMut::Allocation(query) => return self.forward_allocation(query),
-            _ => return self.src_pad.peer_query(query),
-        }
-        true
-    }
-
-    fn src_event(&self, event: gst::Event) -> bool {
-        if event.type_() == gst::EventType::Reconfigure {
-            lock(&self.state).is_scan_stale = true;
-            self.decoding().map(|decoding| decoding.output.push_event(event.clone()));
-        }
-        self.sink_pad.push_event(event)
-    }
-
-    fn src_query(&self, query: &mut gst::QueryRef) -> bool {
-        match (query.view_mut(), self.decoding()) {
-            (gst::QueryViewMut::Caps(query), _) => {
-                let raw = gst::Caps::builder("video/x-raw").any_features().build();
-                let mut all = self.src_pad.current_caps().unwrap_or_else(gst::Caps::new_empty);
-                all.merge(raw);
-                query.set_result(&filtered(all, query.filter_owned().as_ref()));
-                true
-            }
-            (gst::QueryViewMut::Latency(_), Some(decoding)) => decoding.output.peer_query(query),
-            _ => self.sink_pad.peer_query(query),
         }
     }
 }

@@ -1,8 +1,10 @@
-//! The sink element: its states, its caps and its streaming thread.
+//! The sink element: its properties, its states and its caps.
+
+mod delivery;
+mod opening;
 
 use std::sync::atomic::{AtomicU64, Ordering};
 use std::sync::{Arc, Mutex};
-use std::time::{Duration, Instant};
 
 use gst::glib;
 use gst_base::prelude::*;
@@ -12,19 +14,12 @@ use once_cell::sync::{Lazy, OnceCell};
 use super::pool::Pool;
 use super::session::Session;
 use super::settings::Settings;
-use super::stream::{Sent, Stream};
+use super::stream::Stream;
 use super::{CAT, offers};
-use crate::elements::device::{error_message, set_controls};
+use crate::elements::device::error_message;
 use crate::elements::report::{self, CurrentFormat};
 use crate::elements::{AUTHOR, filtered, label, lock};
-use crate::v4l2::{
-    self, Cause, Device, Direction, Error, Opener, OutputQueue, PlaneFormat, Transport, Waker,
-};
-
-/// How often a wait looks up.
-const TICK: Duration = Duration::from_millis(100);
-/// How long a device may take no frame before a warning says so, and how long the last frames get at the end.
-const STALL: Duration = Duration::from_secs(2);
+use crate::v4l2::{Cause, Error, Opener, Transport, Waker};
 
 /// `session` is locked before `stream`. Neither is held during a wait, or while the application is called.
 #[derive(Default)]
@@ -54,173 +49,11 @@ impl ObjectSubclass for V4l2ColorSink {
 }
 
 impl V4l2ColorSink {
-    fn open_device(&self, path: &str) -> Result<Device, Error> {
-        let opener = lock(&self.opener).clone();
-        Device::open_for(Direction::Output, path, opener.as_deref().unwrap_or(&v4l2::open_driver))
-    }
-
-    /// Finds the device, and sets its output and its controls.
-    fn open(&self) -> Result<(), gst::ErrorMessage> {
-        *lock(&self.session) = None;
-        let settings = lock(&self.settings).clone();
-        let path = match settings.device {
-            Some(path) => path,
-            None => v4l2::first_device(Direction::Output, |device| device.check_no_other_writer().is_ok())
-                .map_err(|error| error_message(&error))?
-                .ok_or_else(|| gst::error_msg!(gst::ResourceError::NotFound, ("No free output node was found. To make a virtual camera: modprobe v4l2loopback exclusive_caps=1")))?,
-        };
-        let session = self.open_device(&path).and_then(|device| {
-            device.check_no_other_writer()?;
-            settings.output.map_or(Ok(()), |output| device.set_output(output))?;
-            Session::new(device)
-        });
-        *lock(&self.session) = Some(session.map_err(|error| error_message(&error))?);
-        *lock(&self.path) = Some(path);
-        self.apply_controls();
-        Ok(())
-    }
-
-    fn device(&self) -> Option<Device> {
-        lock(&self.session).as_ref().map(|session| session.device.clone())
-    }
-
-    /// A control is a request, so one that cannot be met is no error.
-    fn apply_controls(&self) {
-        let (Some(device), settings) = (self.device(), lock(&self.settings).clone()) else { return };
-        let unmet = set_controls(&device, &settings.controls().flatten().collect::<Vec<_>>());
-        for complaint in settings.controls().filter_map(Result::err).chain(unmet.iter().map(Error::to_string))
-        {
-            gst::element_imp_warning!(self, gst::ResourceError::Settings, ("{complaint}"));
-        }
-    }
-
-    /// Ends the stream, and starts one for `caps` if there are any. Only closing the device ends a stream by
-    /// `write`, and frees a loopback's format.
-    fn restart(&self, caps: Option<&gst::Caps>, planes: Vec<PlaneFormat>) -> Result<(), Error> {
-        let (mut session, mut stream) = (lock(&self.session), lock(&self.stream));
-        self.restart_locked(&mut session, &mut stream, caps, planes)
-    }
-
-    fn restart_locked(
-        &self,
-        session: &mut Option<Session>,
-        stream: &mut Option<Stream>,
-        caps: Option<&gst::Caps>,
-        planes: Vec<PlaneFormat>,
-    ) -> Result<(), Error> {
-        let Some(path) = lock(&self.path).clone() else { return Ok(()) };
-        let must_close = stream.take().is_some_and(|ended| {
-            ended.queue.transport() == Transport::Read || ended.device.identity.is_loopback()
-        });
-        let current = match session.take().filter(|session| !must_close && !session.is_stale()) {
-            Some(current) => session.insert(current),
-            None => session.insert(Session::new(self.open_device(&path)?)?),
-        };
-        if let Some(caps) = caps {
-            let transport = lock(&self.settings).io_mode.meaning();
-            *stream = Some(Stream::start(&current.device, current.negotiate(caps, planes)?, transport)?);
-        }
-        current.opened = Instant::now();
-        Ok(())
-    }
-
-    /// What the device takes now. A loopback's readers come and go, and so does their hold on its format.
-    fn device_caps(&self, filter: Option<&gst::Caps>) -> Result<Option<gst::Caps>, Error> {
-        let mut session = lock(&self.session);
-        if session.as_ref().is_none_or(Session::is_stale) {
-            let mut stream = lock(&self.stream);
-            let caps = stream.as_ref().map(|stream| stream.negotiated.caps.clone());
-            let restarted = self.restart_locked(&mut session, &mut stream, caps.as_ref(), Vec::new());
-            restarted.inspect_err(|error| *lock(&self.lost_stream) = caps.map(|_| error.clone()))?;
-        }
-        Ok(session.as_ref().map(|session| session.offers.caps(filter)))
-    }
-
     fn fail(&self, error: &Error) -> gst::FlowError {
         let is_gone = self.device().is_some_and(|device| device.is_gone());
         let cause = if is_gone { Cause::Gone } else { error.cause.clone() };
         self.post_error_message(error_message(&Error { path: error.path.clone(), cause }));
         gst::FlowError::Error
-    }
-
-    /// Imported buffers bring their own strides, which the driver is asked for before it has any frame.
-    fn follow_strides(&self, buffer: &gst::Buffer) -> Result<(), Error> {
-        let wanted = lock(&self.stream)
-            .as_ref()
-            .filter(|stream| stream.queue.transport() == Transport::DmabufImport)
-            .and_then(|stream| {
-                let (negotiated, found) = (&stream.negotiated, stream.places_in(buffer).ok()?);
-                let planes: Vec<PlaneFormat> = found
-                    .iter()
-                    .take(negotiated.format.planes.len())
-                    .map(|place| PlaneFormat { stride: place.stride as u32, bytes: 0 })
-                    .collect();
-                let differs = planes
-                    .iter()
-                    .zip(&negotiated.format.planes)
-                    .any(|(own, drivers)| own.stride != drivers.stride);
-                (differs && planes != negotiated.request.planes).then(|| (negotiated.caps.clone(), planes))
-            });
-        wanted.map_or(Ok(()), |(caps, planes)| self.restart(Some(&caps), planes))
-    }
-
-    fn allow_dropping(&self, is_allowed: bool) {
-        const UNLIMITED: i64 = -1;
-        let usual = lock(&self.usual_lateness).take().unwrap_or_else(|| self.obj().max_lateness());
-        *lock(&self.usual_lateness) = (!is_allowed).then_some(usual);
-        self.obj().set_max_lateness(if is_allowed { usual } else { UNLIMITED });
-    }
-
-    fn take_if_prerolled(&self, buffer: &gst::Buffer) -> bool {
-        lock(&self.prerolled).take().is_some_and(|shown| shown.as_ptr() == buffer.as_ptr())
-    }
-
-    /// Tells whether the driver had room.
-    fn try_send(&self, buffer: &gst::Buffer) -> Result<bool, gst::FlowError> {
-        let sent = lock(&self.stream).as_ref().map(|stream| stream.send(buffer));
-        let sent = sent.or_else(|| lock(&self.lost_stream).take().map(Err));
-        let sent = sent.ok_or(gst::FlowError::NotNegotiated)?.map_err(|error| self.fail(&error))?;
-        self.copied.fetch_add(matches!(sent, Sent::Copied).into(), Ordering::Relaxed);
-        Ok(!matches!(sent, Sent::NotYet))
-    }
-
-    fn queue(&self) -> Option<Arc<OutputQueue>> {
-        lock(&self.stream).as_ref().map(|stream| stream.queue.clone())
-    }
-
-    fn send(&self, buffer: &gst::Buffer) -> Result<(), gst::FlowError> {
-        let (waker, mut stall) = (self.waker.get().ok_or(gst::FlowError::Flushing)?, Some(Instant::now()));
-        while !self.try_send(buffer)? {
-            if waker.is_woken() {
-                self.obj().wait_preroll()?;
-                stall = stall.map(|_| Instant::now());
-            }
-            self.queue().inspect(|queue| queue.wait(waker, TICK));
-            if stall.take_if(|since| since.elapsed() > STALL).is_some() {
-                let path = lock(&self.path).clone().unwrap_or_default();
-                gst::element_imp_warning!(
-                    self,
-                    gst::ResourceError::Write,
-                    (
-                        "{path}: the device has taken no frame for {} s. Check that its output is connected",
-                        STALL.as_secs()
-                    )
-                );
-            }
-        }
-        Ok(())
-    }
-
-    /// Lets the device show its frames. It may keep the last one for ever.
-    fn drain(&self) {
-        let (Some(queue), Some(waker), start) = (self.queue(), self.waker.get(), Instant::now()) else {
-            return;
-        };
-        let must_return =
-            || waker.is_woken() || self.obj().sink_pad().pad_flags().contains(gst::PadFlags::FLUSHING);
-        while queue.collect().is_ok() && queue.queued() > 1 && !must_return() && start.elapsed() < STALL {
-            queue.wait(waker, TICK);
-        }
     }
 }
 
