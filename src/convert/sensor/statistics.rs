@@ -26,8 +26,10 @@ pub struct Statistics {
 impl Statistics {
     pub fn sample(&mut self, codes: &Codes, plane: Plane<'_>) {
         let (bits, coding) = (codes.bits(0), codes.format.coding);
+        // Beyond an odd edge, the sample two back has the same colour.
+        let inside = |at: usize, length: usize| if at < length { at } else { at.saturating_sub(2) };
         let code = |x: usize, y: usize| {
-            let (row, x) = (plane.row(y.min(codes.height - 1)), x.min(codes.width - 1));
+            let (row, x) = (plane.row(inside(y, codes.height)), inside(x, codes.width));
             match coding {
                 _ if bits == 8 => row[x].into(),
                 Coding::BigEndian16 => u16::from_be_bytes(row.as_chunks().0[x]) & u16::MAX >> (16 - bits),
@@ -48,7 +50,7 @@ impl Statistics {
     pub fn range(&mut self, bits: u32) -> [f64; 2] {
         self.sorted.clear();
         self.sorted.extend(self.squares.as_flattened());
-        // At an odd edge one pixel can stand for a whole square.
+        // In a tiny frame one pixel can stand for a whole square.
         let (last, outliers) = (self.sorted.len() - 1, (self.sorted.len() / OUTLIER_RATIO).max(4));
         let outliers = outliers.min(last / 4);
         let [black, white] =
