@@ -9,13 +9,12 @@ use gst_video::{VideoFormat, VideoFormatInfo, VideoInfo, ffi};
 
 use crate::color::Family;
 use crate::convert::{MAX_PLANES, PixelFormat, Plane, PlaneMut};
+use crate::elements::planes::TILE_COUNT_BITS;
 
 /// GStreamer's functions may touch the rest of a group of pixels that the width ends in.
 const SPARE_PIXELS: usize = 128;
 /// And as much of a buffer: the stride that GStreamer gives UYVP of an odd width is short of its last group.
 const SPARE_BYTES: usize = 8 * SPARE_PIXELS;
-/// GStreamer keeps a tiled plane's count of tiles, across and down, in the halves of its stride.
-const TILE_COUNT_BITS: u32 = 16;
 
 pub fn family(info: VideoFormatInfo) -> Family {
     match () {
@@ -137,6 +136,14 @@ impl Staging {
         &self.info
     }
 
+    /// The width to give GStreamer's functions. Those for MediaTek's formats garble a part of a tile, so they
+    /// get whole ones, which both the buffer and the line have room for.
+    fn packed_width(&self) -> i32 {
+        const MEDIATEK_TILE_WIDTH: u32 = 16;
+        let unit = if self.format.name.starts_with("MT2110") { MEDIATEK_TILE_WIDTH } else { 1 };
+        self.info.width().next_multiple_of(unit) as i32
+    }
+
     fn stride(&self, plane: usize) -> usize {
         self.format.plane_shape(plane, self.info.width() as usize, 1).row_bytes
     }
@@ -200,7 +207,7 @@ impl Staging {
                     extents.strides.as_ptr(),
                     0,
                     y as i32,
-                    width as i32,
+                    self.packed_width(),
                 )
             };
             // A last chroma sample may cover pixels beyond the width.
@@ -213,7 +220,7 @@ impl Staging {
     }
 
     pub fn pack(&mut self, buffer: &mut [u8], extents: &Extents) {
-        let (functions, width) = (functions(self.info.format_info()), self.info.width() as i32);
+        let (functions, width) = (functions(self.info.format_info()), self.packed_width());
         let pack = functions.pack_func.expect("a stand-in is made only for a format that has one");
         let mut data = self.stage(buffer, extents);
         // Alpha is opaque, where it is only padding.
