@@ -92,6 +92,11 @@ impl<'a> Band<'a> {
         row
     }
 
+    #[inline]
+    pub fn stride(&self, plane: usize) -> usize {
+        self.planes[plane].stride
+    }
+
     /// Two rows of a plane, the upper first.
     #[inline]
     pub fn two_rows(&mut self, plane: usize, [upper, lower]: [usize; 2]) -> [&mut [u8]; 2] {

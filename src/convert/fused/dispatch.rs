@@ -60,19 +60,19 @@ macro_rules! with_byte_reader {
 }
 
 macro_rules! with_byte_writer {
-    ($passes:ident, $band:expr, $full:expr, $line:expr, |$writer:ident| $body:expr) => {
+    ($store_hint:expr, $band:expr, $full:expr, $line:expr, |$writer:ident| $body:expr) => {
         match $full {
             &Bytes444::Quads { order, has_alpha, .. } => {
-                with!($writer = Quads { row: $passes.target($band, 0, $line), order, has_alpha }, $body)
+                with!($writer = Quads { row: $store_hint.row($band, 0, $line), order, has_alpha }, $body)
             }
             Bytes444::Triples(order) => {
-                with!($writer = Triples { row: $passes.target($band, 0, $line), order }, $body)
+                with!($writer = Triples { row: $store_hint.row($band, 0, $line), order }, $body)
             }
             Bytes444::Planar { planes } => {
-                with!($writer = $passes.rows($band, planes.map(|plane| (plane, $line))), $body)
+                with!($writer = $store_hint.rows($band, planes.map(|plane| (plane, $line))), $body)
             }
             Bytes444::SemiPlanar { .. } => {
-                with!($writer = SemiPlanar($passes.rows($band, [(0, $line), (1, $line)])), $body)
+                with!($writer = SemiPlanar($store_hint.rows($band, [(0, $line), (1, $line)])), $body)
             }
         }
     };
@@ -80,8 +80,8 @@ macro_rules! with_byte_writer {
 
 /// Packed 4:2:2 luma goes to `$waiting`, until its chroma is made.
 macro_rules! with_luma_writer {
-    ($passes:ident, $band:expr, $luma:expr, $line:expr, $waiting:expr, |$writer:ident| $body:expr) => {{
-        let (row, depth) = ($passes.target($band, $luma.plane, $line), $luma.depth);
+    ($store_hint:expr, $band:expr, $luma:expr, $line:expr, $waiting:expr, |$writer:ident| $body:expr) => {{
+        let (row, depth) = ($store_hint.row($band, $luma.plane, $line), $luma.depth);
         if depth.is_byte() {
             let row = if $luma.stride == 2 { row } else { OutputRow::cached($waiting) };
             with!($writer = BytePairs::in_order(row), $body)
@@ -92,17 +92,17 @@ macro_rules! with_luma_writer {
 }
 
 macro_rules! with_chroma_writer {
-    ($passes:ident, $band:expr, $chroma:expr, $row:expr, $waiting:expr, |$writer:ident| $body:expr) => {
+    ($store_hint:expr, $band:expr, $chroma:expr, $row:expr, $waiting:expr, |$writer:ident| $body:expr) => {
         match *$chroma {
             Chroma::Planar { planes, depth } => {
-                let rows = $passes.rows($band, planes.map(|plane| (plane, $row)));
+                let rows = $store_hint.rows($band, planes.map(|plane| (plane, $row)));
                 match depth.is_byte() {
                     true => with!($writer = PlanarPairs::<false> { rows, depth }, $body),
                     false => with!($writer = PlanarPairs::<true> { rows, depth }, $body),
                 }
             }
             Chroma::Paired(Pairs { plane, stride, depth, writing: ref order, .. }) => {
-                let row = $passes.target($band, plane, $row);
+                let row = $store_hint.row($band, plane, $row);
                 match (stride, depth.is_byte()) {
                     (2, _) => with!($writer = BytePairs { row, order }, $body),
                     (_, true) => with!($writer = Packed422 { row, luma: $waiting, order }, $body),

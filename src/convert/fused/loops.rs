@@ -52,6 +52,8 @@ impl<W: Words> Pixels<W> {
 pub trait PixelSource<S: IntegerSimd> {
     /// Whether only the first component counts.
     const IS_LUMA_ALONE: bool = false;
+    /// Whether it gives the first 16 pixels and the last, in place of the even and the odd ones.
+    const IS_IN_ORDER: bool = false;
 
     fn pixels(&mut self, simd: S, x: usize) -> Pixels<S::Words>;
 }
@@ -193,16 +195,17 @@ impl<S: IntegerSimd> RowJob<'_, S> {
         });
     }
 
-    pub fn convert_pixels<const SPARSITY: u8>(
+    pub fn convert_pixels<const SPARSITY: u8, P: PixelSource<S>>(
         self,
-        mut source: impl PixelSource<S>,
+        mut source: P,
         mut writer: impl WriteBytes<S>,
     ) {
         let simd = self.simd;
         vectorize!(simd, {
             let order = simd.load_words(interleave());
             let matrices = each!([0 1], |parity| {
-                each!([0 1 2], |c| MatrixRow::new(simd, &self.coefficients[c], self.row, PARITIES[parity]))
+                let columns = if P::IS_IN_ORDER { Columns::All } else { PARITIES[parity] };
+                each!([0 1 2], |c| MatrixRow::new(simd, &self.coefficients[c], self.row, columns))
             });
             macro_rules! converted {
                 ($x:expr) => {{
@@ -212,7 +215,8 @@ impl<S: IntegerSimd> RowJob<'_, S> {
                         matrix::apply::<_, SPARSITY>(&matrices[parity], samples)
                     });
                     let [a, b, c] = each!([0 1 2], |c| {
-                        even[c].shr_signed(RESULT_BITS - 8).pack_bytes(odd[c].shr_signed(RESULT_BITS - 8)).shuffle(order)
+                        let bytes = even[c].shr_signed(RESULT_BITS - 8).pack_bytes(odd[c].shr_signed(RESULT_BITS - 8));
+                        if P::IS_IN_ORDER { bytes.swap_middle() } else { bytes.shuffle(order) }
                     });
                     [a, b, c, alpha.unwrap_or(simd.splat_word(-1))]
                 }};

@@ -28,7 +28,11 @@ pub struct Coefficients {
 
 impl Coefficients {
     /// `None` when a sum could overflow, or there are too few fraction bits to dither with.
-    pub fn new(affine: &Affine, component: usize) -> Option<Self> {
+    pub fn of(affine: &Affine) -> Option<[Self; 3]> {
+        Some([Self::new(affine, 0)?, Self::new(affine, 1)?, Self::new(affine, 2)?])
+    }
+
+    fn new(affine: &Affine, component: usize) -> Option<Self> {
         let Affine { input, matrix, dithers, output, .. } = *affine;
         let result_per_code = f64::from(1 << (RESULT_BITS - output.format.depth() as i32));
         let middle_code = f64::from(1 << (input.bits(0) - 1));

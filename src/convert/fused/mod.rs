@@ -15,6 +15,7 @@ mod matrix;
 mod packed;
 mod packed_pixels;
 mod passes;
+mod pixel_writer;
 mod planning;
 mod read;
 mod single_pass;
@@ -30,6 +31,7 @@ use layout::{Bytes444, Layout};
 use matrix::{AverageChain, Coefficients};
 use packed::{Pack, Unpack};
 use passes::Passes;
+pub use pixel_writer::PixelWriter;
 
 /// Pixels to a block. A row's last block overlaps the one before, so no row may be shorter.
 const BLOCK: usize = 32;

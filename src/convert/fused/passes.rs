@@ -31,18 +31,6 @@ impl<'a, S: IntegerSimd> Passes<'a, S> {
         RowJob { simd: self.simd, width, row, coefficients, depth }
     }
 
-    pub fn target<'b>(&self, band: &'b mut Band<'_>, plane: usize, row: usize) -> OutputRow<'b> {
-        OutputRow { bytes: band.row(plane, row), store_hint: self.plan.store_hint }
-    }
-
-    pub fn rows<'b, const N: usize>(
-        &self,
-        band: &'b mut Band<'_>,
-        rows: [(usize, usize); N],
-    ) -> [OutputRow<'b>; N] {
-        band.rows(rows).map(|bytes| OutputRow { bytes, store_hint: self.plan.store_hint })
-    }
-
     pub fn run(&self, band: &mut Band<'_>, scratch: &mut Scratch) {
         let (mut row, step) =
             (band.lines.start / self.plan.lines_per_chroma_row, self.plan.lines_per_chroma_row);
@@ -135,7 +123,8 @@ impl<'a, S: IntegerSimd> Passes<'a, S> {
         let job = self.job(line);
         with_byte_reader!(self.input, full, line, |reader| match &self.plan.output {
             Layout::Bytes444(output) if self.plan.is_shuffle => {
-                with_byte_writer!(self, band, output, line, |writer| job.shuffle(reader, writer))
+                with_byte_writer!(self.plan.store_hint, band, output, line, |writer| job
+                    .shuffle(reader, writer))
             }
             Layout::Subsampled { .. } => self.buffer_444(full, line, Some(band), scratch),
             _ => self.write_line::<{ sparsity::DENSE }>(Source444(reader), line, band, &mut scratch.luma),
@@ -160,10 +149,10 @@ impl<'a, S: IntegerSimd> Passes<'a, S> {
                 (self.plan.carries_alpha, output)
             {
                 let alpha = InputRow::of(self.input[ALPHA], line);
-                let writer = Quads { row: self.target(band, 0, line), order, has_alpha };
+                let writer = Quads { row: self.plan.store_hint.row(band, 0, line), order, has_alpha };
                 let luma = PairRow::<2, false> { row: InputRow::of(self.input[0], line), layout: luma };
                 return with_siting!(luma, &*scratch.chroma, to_pixels.1, |source| {
-                    self.job(line).convert_pixels::<{ sparsity::DENSE }>(WithAlpha(source, alpha), writer)
+                    self.job(line).convert_pixels::<{ sparsity::DENSE }, _>(WithAlpha(source, alpha), writer)
                 });
             }
             return with_pair_reader!(self.input, luma, |reader| {
@@ -176,10 +165,12 @@ impl<'a, S: IntegerSimd> Passes<'a, S> {
         match self.plan.luma {
             Work::Copied => {}
             work => with_pair_reader!(self.input, luma, |reader| {
-                with_luma_writer!(self, band, target, line, &mut scratch.luma, |writer| match work {
-                    Work::Moved => job.move_pairs::<false>(reader(line), writer),
-                    Work::Rounded => job.move_pairs::<true>(reader(line), writer),
-                    _ => job.convert_luma(LumaAlone(reader(line)), writer),
+                with_luma_writer!(self.plan.store_hint, band, target, line, &mut scratch.luma, |writer| {
+                    match work {
+                        Work::Moved => job.move_pairs::<false>(reader(line), writer),
+                        Work::Rounded => job.move_pairs::<true>(reader(line), writer),
+                        _ => job.convert_luma(LumaAlone(reader(line)), writer),
+                    }
                 })
             }),
         }
@@ -196,10 +187,16 @@ impl<'a, S: IntegerSimd> Passes<'a, S> {
         let Layout::Bytes444(full) = &self.plan.output else {
             return self.write_luma(source, line, band, waiting_luma);
         };
-        with_byte_writer!(self, band, full, line, |writer| match self.plan.sparsity == LIKELY {
-            true => self.job(line).convert_pixels::<LIKELY>(source, writer),
-            false => self.job(line).convert_pixels::<{ sparsity::DENSE }>(source, writer),
-        });
+        with_byte_writer!(
+            self.plan.store_hint,
+            band,
+            full,
+            line,
+            |writer| match self.plan.sparsity == LIKELY {
+                true => self.job(line).convert_pixels::<LIKELY, _>(source, writer),
+                false => self.job(line).convert_pixels::<{ sparsity::DENSE }, _>(source, writer),
+            }
+        );
     }
 
     fn write_luma(&self, source: impl PixelSource<S>, line: usize, band: &mut Band<'_>, waiting: &mut [u8]) {
@@ -207,7 +204,8 @@ impl<'a, S: IntegerSimd> Passes<'a, S> {
         let (Layout::Subsampled { luma, .. } | Layout::Grey(luma)) = &self.plan.output else {
             unreachable!("4:4:4 layouts are written whole");
         };
-        with_luma_writer!(self, band, luma, line, waiting, |writer| job.convert_luma(source, writer));
+        with_luma_writer!(self.plan.store_hint, band, luma, line, waiting, |writer| job
+            .convert_luma(source, writer));
     }
 
     fn chroma_row(&self, output: &Chroma, row: usize, band: &mut Band<'_>, scratch: &mut Scratch) {
@@ -218,10 +216,12 @@ impl<'a, S: IntegerSimd> Passes<'a, S> {
             (_, Layout::Grey(_), _) => unreachable!("the chroma of grey is left to other back ends"),
             (_, Layout::Subsampled { chroma, .. }, work) => {
                 with_chroma_reader!(self.input, chroma, |reader| {
-                    with_chroma_writer!(self, band, output, row, &scratch.luma, |writer| match work {
-                        Work::Moved => job.move_pairs::<false>(reader(chain.rows()[0]), writer),
-                        Work::Rounded => job.move_pairs::<true>(Blended::new(chain, reader), writer),
-                        _ => job.convert_chroma(ChromaAlone(Blended::new(chain, reader)), writer),
+                    with_chroma_writer!(self.plan.store_hint, band, output, row, &scratch.luma, |writer| {
+                        match work {
+                            Work::Moved => job.move_pairs::<false>(reader(chain.rows()[0]), writer),
+                            Work::Rounded => job.move_pairs::<true>(Blended::new(chain, reader), writer),
+                            _ => job.convert_chroma(ChromaAlone(Blended::new(chain, reader)), writer),
+                        }
                     })
                 })
             }
@@ -240,6 +240,7 @@ impl<'a, S: IntegerSimd> Passes<'a, S> {
         }
         let (job, lines) = (self.job(row), chain.rows().map(|line| &scratch.lines[scratch.slot(line)]));
         let (source, luma) = (Downsampled { lines, len: chain.len(), siting }, &scratch.luma);
-        with_chroma_writer!(self, band, output, row, luma, |writer| job.convert_chroma(source, writer));
+        with_chroma_writer!(self.plan.store_hint, band, output, row, luma, |writer| job
+            .convert_chroma(source, writer));
     }
 }

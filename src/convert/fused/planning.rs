@@ -39,11 +39,7 @@ impl Plan {
         {
             return None;
         }
-        let [Some(a), Some(b), Some(c)] = [0, 1, 2].map(|component| Coefficients::new(&affine, component))
-        else {
-            return None;
-        };
-        let coefficients = [a, b, c];
+        let coefficients = Coefficients::of(&affine)?;
         let is_unit =
             [0, 1, 2].map(|c| light.is_none() && !dithers && matrix::is_unit(coefficients[c].factors, c));
 

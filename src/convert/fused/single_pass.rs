@@ -35,7 +35,7 @@ impl<S: IntegerSimd> Passes<'_, S> {
             (SinglePass::Pack(pack), Layout::Subsampled { chroma, .. }) => {
                 let chain = self.plan.to_chroma.0[line];
                 let ([nearer, farther, ..], luma, target) =
-                    (chain.rows(), row(0, line), self.target(band, 0, line));
+                    (chain.rows(), row(0, line), self.plan.store_hint.row(band, 0, line));
                 let planar = |planes: [usize; 2], source: usize| planes.map(|plane| row(plane, source));
                 match (chroma, chain.returns_to_first()) {
                     (Chroma::Paired(pairs), false) => job.pack(pack, luma, row(pairs.plane, nearer), target),
@@ -91,14 +91,14 @@ impl<S: IntegerSimd> Passes<'_, S> {
     ) -> (OutputRow<'b>, ChromaTargets<'b>) {
         match (&self.plan.output, chroma_row) {
             (Layout::Subsampled { chroma: Chroma::Paired(pairs), .. }, Some(row)) => {
-                let [luma, row] = self.rows(band, [(0, line), (pairs.plane, row)]);
+                let [luma, row] = self.plan.store_hint.rows(band, [(0, line), (pairs.plane, row)]);
                 (luma, ChromaTargets::Paired(BytePairs { row, order: &pairs.writing }))
             }
             (&Layout::Subsampled { chroma: Chroma::Planar { planes: [cb, cr], depth }, .. }, Some(row)) => {
-                let [luma, cb, cr] = self.rows(band, [(0, line), (cb, row), (cr, row)]);
+                let [luma, cb, cr] = self.plan.store_hint.rows(band, [(0, line), (cb, row), (cr, row)]);
                 (luma, ChromaTargets::Planar(PlanarPairs { rows: [cb, cr], depth }))
             }
-            _ => (self.target(band, 0, line), ChromaTargets::None),
+            _ => (self.plan.store_hint.row(band, 0, line), ChromaTargets::None),
         }
     }
 }

@@ -106,14 +106,14 @@ impl FilterBank {
 
     /// [`Self::fixed_point`] for each two taps. An odd tap's partner has no weight.
     pub fn paired(&self, output: usize, bits: i32) -> Vec<[i16; 2]> {
-        let weights: Vec<i16> = self.fixed_point(output, bits).map(|weight| weight as i16).collect();
+        let weights: Vec<i16> = self.fixed_point(output, 1 << bits).map(|weight| weight as i16).collect();
         weights.chunks(2).map(|pair| [pair[0], pair.get(1).copied().unwrap_or(0)]).collect()
     }
 
-    /// The weights times `1 << bits`. Rounding errors are carried on, so that they add up to exactly that.
-    pub fn fixed_point(&self, output: usize, bits: i32) -> impl Iterator<Item = i32> {
+    /// The weights times `total`. Rounding errors are carried on, so that they add up to exactly that.
+    pub fn fixed_point(&self, output: usize, total: i32) -> impl Iterator<Item = i32> {
         self.weights(output).iter().scan((0.0, 0), move |(sum, given), weight| {
-            *sum += weight * f64::from(1 << bits);
+            *sum += weight * f64::from(total);
             Some(sum.round() as i32 - std::mem::replace(given, sum.round() as i32))
         })
     }

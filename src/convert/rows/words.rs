@@ -2,11 +2,13 @@
 
 use std::array::from_fn;
 
+use super::frame_rows::{NewRows, Prefetch};
 use super::graph::{Call, Graph, Port};
 use super::matrix::Sum;
 use super::pack::{Feed, pack_row};
 use super::packing::Packing;
 use super::row::Row;
+use super::scale_horizontal::Pass;
 use super::stages::{Ports, Source, Stages};
 use super::unpack::unpack_row;
 use super::{chroma_words, demosaic, levels, lut, matrix, scale_horizontal, scale_vertical};
@@ -14,6 +16,7 @@ use crate::color::Levels;
 use crate::convert::conversion::Demosaic;
 use crate::convert::format::Coding;
 use crate::convert::frame::MAX_PLANES;
+use crate::convert::fused::PixelWriter;
 use crate::convert::linear::{LinearLightPlan, Lut};
 use crate::convert::plan::{Affine, Codes, Expression, FilterBank, Nonlinear, Resampling};
 use crate::convert::simd::{InputRow, IntegerSimd, OutputRow, Quantizer, StoreHint, coding};
@@ -106,12 +109,38 @@ impl<S: IntegerSimd> Stages for WordStages<S> {
                 .limits(component)
                 .map(|code| (codes.word_levels(component).zero + code * codes.code_size(component)) as u16)
         };
-        let passes: Vec<_> =
-            components.iter().zip(rows).map(|(&(component, _), row)| (row, limits(component))).collect();
-        let ports: Vec<Port> = passes.iter().map(|&((port, _), _)| port).collect();
+        let planes: Vec<Option<usize>> = components
+            .iter()
+            .map(|&(component, _)| codes.format.fields[component].map(|field| field.plane))
+            .collect();
+        // The passes over the components of one plane share its prefetches.
+        let share = |index: usize| {
+            [&planes[..index], &planes]
+                .map(|some| some.iter().filter(|&&plane| plane == planes[index]).count())
+        };
+        let passes: Vec<_> = (0..components.len())
+            .map(|index| {
+                (
+                    rows[index],
+                    limits(components[index].0),
+                    planes[index].filter(|_| !codes.is_computed),
+                    share(index),
+                )
+            })
+            .collect();
+        let ports: Vec<Port> = rows.iter().map(|&(port, _)| port).collect();
+        if across.reads_margins() {
+            ports.iter().for_each(|&port| graph.repeat_edges(port));
+        }
+        let (new_rows, blocks) =
+            (NewRows::of(&vertical), horizontal.outputs().div_ceil(scale_horizontal::OUTPUTS));
         Some(graph.add(&ports, vec![blank(horizontal.outputs()); ports.len()], move |call| {
-            for (&((port, unit_bits), limits), output) in passes.iter().zip(call.outputs) {
-                across.run(simd, call.inputs.get(port, call.row), unit_bits, limits, output);
+            let Call { row, inputs, outputs, frame, .. } = call;
+            for (&((port, unit_bits), limits, plane, share), output) in passes.iter().zip(outputs) {
+                let prefetch = plane.map_or_else(Prefetch::default, |plane| {
+                    Prefetch::new(frame.planes[plane], new_rows.after(row), share, blocks)
+                });
+                across.run(simd, &Pass { input: inputs.get(port, row), unit_bits, limits, prefetch }, output);
             }
         }))
     }
@@ -130,17 +159,25 @@ impl<S: IntegerSimd> Stages for WordStages<S> {
 
     fn pack(&self, graph: &mut Graph, sources: [Ports; 4], affine: &Affine) {
         let (simd, output, store_hint) = (self.0, affine.output, StoreHint::for_frame(&affine.output));
+        if let (Some(writer), [Some(a), Some(b), Some(c), _]) = (PixelWriter::new(affine), sources[0]) {
+            graph.add(&[a, b, c], Vec::new(), move |Call { row, inputs, band, .. }| {
+                writer.write(simd, [a, b, c].map(|port| inputs.get(port, row).lanes_from(0)), row, band);
+            });
+            return graph.set_sink(1);
+        }
         let feeds = self.components(graph, sources, affine);
         for plane in affine.computed_planes() {
             let packing = Packing::new(output.format, plane, output.width).expect("the plane has components");
             let slots: [_; 4] =
                 from_fn(|slot| feeds[packing.slots[slot.min(packing.slot_count - 1)].component]);
+            let row_bytes = output.format.plane_shape(plane, output.width, 1).row_bytes;
             let is_direct = packing.coding == Coding::Plain && !packing.has_excess(output.width);
             let plain = Row::new(if is_direct { 0 } else { packing.row_bytes }, 0u8);
             let run = move |Call { row, inputs, outputs, band, .. }: Call<'_, '_>| {
                 let feeds = slots
                     .each_ref()
                     .map(|(port, quantizer)| Feed { words: inputs.get(*port, row), quantizer });
+                store_hint.prefetch_below(simd, band, plane, row, row_bytes);
                 let bytes = band.row(plane, row);
                 if is_direct {
                     let target = OutputRow { bytes: &mut bytes[..packing.row_bytes], store_hint };

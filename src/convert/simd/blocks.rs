@@ -3,7 +3,7 @@
 use std::array::from_fn;
 
 use super::{IntegerSimd, StoreHint, Words};
-use crate::convert::frame::{MAX_PLANES, Plane};
+use crate::convert::frame::{Band, MAX_PLANES, Plane};
 use crate::convert::plan::Codes;
 
 /// Byte indices, the same for both halves of a vector.
@@ -84,6 +84,38 @@ impl StoreHint {
         // Unaligned rows need ordinary stores, and a cache line that gets both kinds is very slow.
         let is_aligned = shapes.all(|shape| shape.row_bytes.is_multiple_of(16));
         if is_aligned && frame_bytes >= UNCACHED_FRAME_BYTES { Self::NON_TEMPORAL } else { Self::TEMPORAL }
+    }
+
+    /// Prefetches the output's next row. Stores that wait for their lines hold up all later ones.
+    #[inline]
+    pub fn prefetch_below<S: IntegerSimd>(
+        self,
+        simd: S,
+        band: &mut Band<'_>,
+        plane: usize,
+        row: usize,
+        row_bytes: usize,
+    ) {
+        if self == Self::TEMPORAL {
+            let stride = band.stride(plane);
+            band.row(plane, row)[..row_bytes].chunks(64).for_each(|line| simd.prefetch(line, stride));
+        }
+    }
+
+    /// A row of a plane of the output.
+    #[inline]
+    pub fn row<'a>(self, band: &'a mut Band<'_>, plane: usize, row: usize) -> OutputRow<'a> {
+        OutputRow { bytes: band.row(plane, row), store_hint: self }
+    }
+
+    /// One row each of several planes.
+    #[inline]
+    pub fn rows<'a, const N: usize>(
+        self,
+        band: &'a mut Band<'_>,
+        rows: [(usize, usize); N],
+    ) -> [OutputRow<'a>; N] {
+        band.rows(rows).map(|bytes| OutputRow { bytes, store_hint: self })
     }
 }
 

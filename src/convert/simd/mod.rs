@@ -197,11 +197,12 @@ pub trait Words: Copy + BitAnd<Output = Self> + BitOr<Output = Self> + BitXor<Ou
     fn pair_sums(self) -> Self;
     /// The sum of each word's two unsigned bytes, each times its weight. Weights add up to 127 at most.
     fn madd_bytes(self, weights: Self) -> Self;
-    /// Unsigned bytes of both vectors, weighted by the two signed bytes of each word of `weights`, as words
-    /// in the order of a zip. No product or sum may overflow.
-    fn weigh_bytes(self, other: Self, weights: Self) -> [Self; 2];
-    /// The same from signed words, with a pair of words as weights, to 32-bit lanes.
-    fn weigh_words(self, other: Self, weights: Self) -> [Self; 2];
+    /// The low (0) or the high (1) unsigned byte of each word, times `weight`.
+    fn weigh_byte_of_word(self, byte: u8, weight: i8) -> Self;
+    /// The weighted sums of the unsigned bytes of both vectors, as words in the order of a zip. None may overflow.
+    fn weigh_bytes(self, other: Self, weights: [i8; 2]) -> [Self; 2];
+    /// The same from signed words, to 32-bit lanes.
+    fn weigh_words(self, other: Self, weights: [i16; 2]) -> [Self; 2];
     /// The sum of each two neighbouring products of signed words, as a 32-bit lane.
     fn madd_words(self, weights: Self) -> Self;
     fn add_i32(self, other: Self) -> Self;

@@ -337,24 +337,28 @@ impl Words for NeonWords {
     }
 
     #[inline(always)]
-    fn weigh_bytes(self, other: Self, weights: Self) -> [Self; 2] {
-        let (zero, first, second) =
-            (Neon(()).splat_word(0), weights.shl(8).shr_signed(8), weights.shr_signed(8));
+    fn weigh_byte_of_word(self, byte: u8, weight: i8) -> Self {
+        // An index of 128 makes the high byte of each word 0.
+        let indices = cast([0u16, 2, 4, 6, 8, 10, 12, 14].map(|word| 0x8000 + word + u16::from(byte)));
+        self.shuffle(Self([indices; 2])).wrapping_mul(Neon(()).splat_word(weight.into()))
+    }
+
+    #[inline(always)]
+    fn weigh_bytes(self, other: Self, weights: [i8; 2]) -> [Self; 2] {
+        let [zero, first, second] =
+            [0, weights[0], weights[1]].map(|value| Neon(()).splat_word(value.into()));
         let (own, others) = (self.zip::<1>(zero), other.zip::<1>(zero));
         each!([0 1], |i| own[i].wrapping_mul(first).wrapping_add(others[i].wrapping_mul(second)))
     }
 
     #[inline(always)]
-    fn weigh_words(self, other: Self, weights: Self) -> [Self; 2] {
-        let ([a, b], weights): ([[int16x8_t; 2]; 2], _) = (cast([self.0, other.0]), cast(weights.0[0]));
+    fn weigh_words(self, other: Self, [first, second]: [i16; 2]) -> [Self; 2] {
+        let [a, b]: [[int16x8_t; 2]; 2] = cast([self.0, other.0]);
         registers!([
-            Self(each!([0 1], |i| {
-                let product = vmull_laneq_s16::<0>(vget_low_s16(a[i]), weights);
-                cast(vmlal_laneq_s16::<1>(product, vget_low_s16(b[i]), weights))
-            })),
-            Self(each!([0 1], |i| {
-                cast(vmlal_high_laneq_s16::<1>(vmull_high_laneq_s16::<0>(a[i], weights), b[i], weights))
-            })),
+            Self(
+                each!([0 1], |i| cast(vmlal_n_s16(vmull_n_s16(vget_low_s16(a[i]), first), vget_low_s16(b[i]), second)))
+            ),
+            Self(each!([0 1], |i| cast(vmlal_high_n_s16(vmull_high_n_s16(a[i], first), b[i], second)))),
         ])
     }
 

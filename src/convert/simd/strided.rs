@@ -38,16 +38,15 @@ impl<const N: usize> Scattered<N> {
         Self { groups, run_bytes, end }
     }
 
-    /// The first `run_bytes` of each run of `groups` in `bytes`.
+    pub fn groups(&self) -> usize {
+        self.groups.len()
+    }
+
+    /// The first `run_bytes` of each run in `bytes`.
     #[inline(always)]
-    pub fn runs<'a>(
-        &'a self,
-        bytes: &'a [u8],
-        groups: std::ops::Range<usize>,
-        run_bytes: usize,
-    ) -> impl Iterator<Item = [&'a [u8]; N]> {
+    pub fn runs<'a>(&'a self, bytes: &'a [u8], run_bytes: usize) -> impl Iterator<Item = [&'a [u8]; N]> {
         assert!(self.end <= bytes.len() && run_bytes <= self.run_bytes);
-        self.groups[groups].iter().map(inlined!(move |offsets| {
+        self.groups.iter().map(inlined!(move |offsets| {
             let mut runs = [bytes; N];
             for (run, &offset) in runs.iter_mut().zip(offsets) {
                 // SAFETY: no run ends after `end`, which lies within `bytes`.

@@ -433,14 +433,20 @@ impl Words for Avx2Words {
     }
 
     #[inline(always)]
-    fn weigh_bytes(self, other: Self, weights: Self) -> [Self; 2] {
-        let pairs = self.zip::<1>(other);
+    fn weigh_byte_of_word(self, byte: u8, weight: i8) -> Self {
+        self.madd_bytes(Avx2(()).splat_word(i16::from(weight as u8) << (8 * byte)))
+    }
+
+    #[inline(always)]
+    fn weigh_bytes(self, other: Self, weights: [i8; 2]) -> [Self; 2] {
+        let (pairs, weights) = (self.zip::<1>(other), Avx2(()).splat_word(bytemuck::cast(weights)));
         [pairs[0].madd_bytes(weights), pairs[1].madd_bytes(weights)]
     }
 
     #[inline(always)]
-    fn weigh_words(self, other: Self, weights: Self) -> [Self; 2] {
-        let pairs = self.zip::<2>(other);
+    fn weigh_words(self, other: Self, weights: [i16; 2]) -> [Self; 2] {
+        let (pairs, weights) =
+            (self.zip::<2>(other), Self(registers!(_mm256_set1_epi32(bytemuck::cast(weights)))));
         [pairs[0].madd_words(weights), pairs[1].madd_words(weights)]
     }
 
