@@ -11,6 +11,12 @@ pub struct Input<'a> {
     pub levels: Option<SensorLevels>,
 }
 
+impl Input<'_> {
+    pub fn sensor_levels(&self) -> &SensorLevels {
+        self.levels.as_ref().expect("a list with levels gets them with each frame")
+    }
+}
+
 pub trait Kernel: Send + Sync + 'static {
     /// What one thread works in.
     type Scratch: Clone + Send;

@@ -87,12 +87,12 @@ fn a_raw_sensor_reaches_screens_and_encoders_in_words() {
         let mut conversion =
             undithered(plain_side("rggb12le", Raw), plain_side(output, colorspace), 1920, 1080);
         conversion.options.sensor.matrix = Some(MATRIX);
+        let shrunk = scaled(conversion, [1280, 720], ScaleMethod::Bilinear);
         for tier in Tier::available().into_iter().filter(|&tier| tier != Tier::Portable) {
-            assert_eq!(
-                Converter::new(conversion, Scan::Progressive, tier, Threads::Auto).kernel().0,
-                Backend::WordRows,
-                "{output}"
-            );
+            let backends = [conversion, shrunk].map(|conversion| {
+                Converter::new(conversion, Scan::Progressive, tier, Threads::Auto).kernel().0
+            });
+            assert_eq!(backends, [Backend::Fused, Backend::WordRows], "{output}");
         }
     }
 }

@@ -4,6 +4,7 @@ use bytemuck::Zeroable;
 
 use super::BLOCK;
 use super::matrix::AverageChain;
+use super::mosaic::LevelledRows;
 use crate::convert::conversion::MAX_DIMENSION;
 use crate::convert::simd::{IntegerSimd, Words, bytes, bytes_mut};
 
@@ -16,7 +17,7 @@ pub struct RowBuffer([u8; MAX_DIMENSION + 2 * BLOCK]);
 impl RowBuffer {
     /// The block at pixel `x`, moved by some words.
     #[inline(always)]
-    fn load_near<S: IntegerSimd>(&self, simd: S, x: usize, words: isize) -> S::Words {
+    pub fn load_near<S: IntegerSimd>(&self, simd: S, x: usize, words: isize) -> S::Words {
         simd.load_words(bytes(&self.0, (BLOCK + x).wrapping_add_signed(2 * words)))
     }
 
@@ -28,6 +29,11 @@ impl RowBuffer {
     #[inline(always)]
     pub fn store(&mut self, x: usize, words: impl Words) {
         words.store(bytes_mut(&mut self.0, BLOCK + x));
+    }
+
+    /// It may lie in the margin.
+    pub fn word_mut(&mut self, index: isize) -> &mut [u8; 2] {
+        bytes_mut(&mut self.0, BLOCK.wrapping_add_signed(2 * index))
     }
 
     pub fn fill(&mut self, word: u16) {
@@ -113,25 +119,37 @@ pub struct Scratch {
     pub held: Vec<Option<usize>>,
     /// Luma that waits for its chroma, for packed 4:2:2.
     pub luma: Vec<u8>,
+    pub mosaic: Option<Box<LevelledRows>>,
 }
 
 impl Scratch {
-    pub fn new(width: usize, lines: usize) -> Self {
+    pub fn new(width: usize, lines: usize, has_mosaic: bool) -> Self {
         let mut chroma: Box<[RowBuffer; 2]> = bytemuck::zeroed_box();
         let mut buffered: Box<[LineBuffer]> = bytemuck::zeroed_slice_box(lines);
         // Grey has no chroma to buffer, and subsampled formats have no alpha.
         chroma.iter_mut().for_each(|row| row.fill(0x8000));
         buffered.iter_mut().for_each(|line| line.alpha.fill(u16::MAX));
-        Self { chroma, chroma_rows: None, lines: buffered, held: vec![None; lines], luma: vec![0; width] }
+        Self {
+            chroma,
+            chroma_rows: None,
+            lines: buffered,
+            held: vec![None; lines],
+            luma: vec![0; width],
+            mosaic: has_mosaic.then(bytemuck::zeroed_box),
+        }
     }
 
     pub fn bytes(&self) -> usize {
-        size_of_val(&*self.chroma) + size_of_val(&*self.lines) + self.luma.len()
+        size_of_val(&*self.chroma)
+            + size_of_val(&*self.lines)
+            + self.luma.len()
+            + self.mosaic.as_deref().map_or(0, size_of_val)
     }
 
     pub fn invalidate(&mut self) {
         self.chroma_rows = None;
         self.held.fill(None);
+        self.mosaic.iter_mut().for_each(|rows| rows.invalidate());
     }
 
     /// The count of lines is a power of two.

@@ -1,7 +1,6 @@
 //! 4:4:4 to planes whose chroma is the plain mean of its pixels, in one pass and without buffering
 //! whole lines.
 
-use super::BLOCK;
 use super::buffers::LineBuffer;
 use super::loops::{RowJob, each_block};
 use super::matrix::{Columns, MatrixRow, PARITIES, RESULT_BITS};

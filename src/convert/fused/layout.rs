@@ -43,7 +43,7 @@ impl Pairs {
     }
 }
 
-/// 8 bits in a byte, or 10 bits in a word.
+/// 8 bits in a byte, or more in a word.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub struct Depth {
     pub bits: i32,
@@ -106,6 +106,7 @@ pub enum Layout {
         luma: Pairs,
         chroma: Chroma,
     },
+    /// Or a mosaic.
     Grey(Pairs),
 }
 
@@ -122,12 +123,16 @@ impl Depth {
 impl Layout {
     pub fn of(format: &PixelFormat) -> Option<Self> {
         let offset = |field: Field| (field.shift / 8) as u8;
-        let luma =
-            format.fields[0].filter(|luma| matches!((luma.bits, luma.container_bytes), (8, _) | (10, 2)))?;
+        let is_mosaic = format.mosaic.is_some();
+        let luma = format.fields[0]
+            .filter(|luma| is_mosaic || matches!((luma.bits, luma.container_bytes), (8, _) | (10, 2)))?;
         let depth = Depth::of(luma);
         let offsets = [offset(luma), offset(luma) + luma.container_bytes as u8];
-        let luma_pairs = Pairs::new(luma.plane, 2 * luma.container_bytes, offsets, depth);
-        if format.family == Family::Grey {
+        let mut luma_pairs = Pairs::new(luma.plane, 2 * luma.container_bytes, offsets, depth);
+        if format.family == Family::Grey || is_mosaic {
+            if format.coding == Coding::BigEndian16 {
+                luma_pairs.reading[0] = luma_pairs.reading[0].map(|byte| byte ^ 1);
+            }
             return Some(Self::Grey(luma_pairs));
         }
         let (cb, cr) = (format.fields[1]?, format.fields[2]?);

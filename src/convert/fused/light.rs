@@ -3,7 +3,7 @@
 use super::BLOCK;
 use super::buffers::LineBuffer;
 use super::loops::{PixelSource, Pixels, RowJob, each_block};
-use crate::convert::linear::{Line, LinearLightPlan};
+use crate::convert::linear::{InputLut, Line};
 use crate::convert::simd::IntegerSimd;
 
 /// The gamut stage works in place, so its blocks never overlap. The rows have room for a whole last one.
@@ -23,31 +23,44 @@ impl<S: IntegerSimd> RowJob<'_, S> {
     /// Buffers a line, through the input LUT if there is one.
     pub fn decode<const IS_RGB: bool>(
         self,
-        light: &LinearLightPlan,
-        mut source: impl PixelSource<S>,
+        lut: Option<&InputLut>,
+        source: impl PixelSource<S>,
         line: &mut LineBuffer,
     ) {
-        let simd = self.simd;
-        macro_rules! each_buffered {
-            (|$x:ident, $samples:pat_param| $body:expr) => {
-                vectorize!(simd, {
-                    each_block!(self, |$x| {
-                        let Pixels { samples: $samples, alpha } = source.pixels(simd, $x);
-                        $body;
-                        if let Some(alpha) = alpha {
-                            line.alpha.store($x, alpha);
-                        }
-                    });
-                })
-            };
-        }
-        match &light.input_lut {
-            Some(lut) => each_buffered!(|x, samples| lut.look_up::<S, IS_RGB>(
-                simd,
-                samples,
-                inlined!(|c, words| line.store(c, x, words))
-            )),
-            None => each_buffered!(|x, [even, odd]| each!([0 1 2], |c| line.store(c, x, [even[c], odd[c]]))),
-        }
+        let Some(lut) = lut else { return self.buffer(source, line) };
+        self.each_buffered(
+            source,
+            line,
+            inlined!(|line, x, samples| {
+                lut.look_up::<S, IS_RGB>(self.simd, samples, inlined!(|c, words| line.store(c, x, words)))
+            }),
+        );
+    }
+
+    pub fn buffer(self, source: impl PixelSource<S>, line: &mut LineBuffer) {
+        self.each_buffered(
+            source,
+            line,
+            inlined!(|line, x, [even, odd]| {
+                each!([0 1 2], |c| line.store(c, x, [even[c], odd[c]]));
+            }),
+        );
+    }
+
+    fn each_buffered(
+        self,
+        mut source: impl PixelSource<S>,
+        line: &mut LineBuffer,
+        store: impl Fn(&mut LineBuffer, usize, [[S::Words; 3]; 2]),
+    ) {
+        vectorize!(self.simd, {
+            each_block!(self, |x| {
+                let Pixels { samples, alpha } = source.pixels(self.simd, x);
+                store(line, x, samples);
+                if let Some(alpha) = alpha {
+                    line.alpha.store(x, alpha);
+                }
+            });
+        });
     }
 }

@@ -30,7 +30,7 @@ macro_rules! each_block {
             if $x == last {
                 break;
             }
-            $x = ($x + BLOCK).min(last);
+            $x = ($x + super::BLOCK).min(last);
         }
     }};
 }

@@ -55,7 +55,7 @@ impl Coefficients {
         let factors = factors.map(|factor| factor as i16);
         // With a gain of exactly 1, averages often end in a half. Always rounding those up would
         // be a bias, so every second one goes down.
-        let alternates = !dithers && is_unit(factors, component);
+        let alternates = !dithers && !input.is_from_sensor && is_unit(factors, component);
         let offset = |column: usize, row: usize| {
             let rounding = (0.5 + f64::from(dithers) * dither::offset(column, row)) * result_per_code;
             let rounding = rounding.clamp(MAX_ERROR, result_per_code - 1.0 - MAX_ERROR);

@@ -12,6 +12,7 @@ mod layout;
 mod light;
 mod loops;
 mod matrix;
+mod mosaic;
 mod packed;
 mod packed_pixels;
 mod passes;
@@ -29,6 +30,7 @@ use super::simd::{StoreHint, Tier};
 use buffers::{Scratch, Siting};
 use layout::{Bytes444, Layout};
 use matrix::{AverageChain, Coefficients};
+use mosaic::{Mosaic, MosaicFrame};
 use packed::{Pack, Unpack};
 use passes::Passes;
 pub use pixel_writer::PixelWriter;
@@ -60,9 +62,10 @@ pub struct Plan {
     width: usize,
     input: Layout,
     output: Layout,
+    mosaic: Option<Mosaic>,
     light: Option<LinearLightPlan>,
     single_pass: Option<SinglePass>,
-    /// From the input, or from what `light` makes of it.
+    /// From the input, or from what `mosaic` and `light` make of it.
     coefficients: [Coefficients; 3],
     sparsity: u8,
     depth: i32,
@@ -82,6 +85,11 @@ pub struct Plan {
 }
 
 impl Plan {
+    /// Whether the output is made from R'G'B' that has been computed, and not from the input's samples.
+    fn computes_rgb(&self) -> bool {
+        self.light.is_some() || self.mosaic.is_some()
+    }
+
     /// Whether it has loops of its own for so simple a conversion, which those of `repack` cannot beat.
     pub fn beats_repack(&self) -> bool {
         match (&self.input, &self.output) {
@@ -104,24 +112,30 @@ impl Kernel for Plan {
             Some(SinglePass::Pack(_)) => "to packed 4:2:2",
             Some(SinglePass::Decimate) => "matrix and chroma mean",
             None if self.light.is_some() => "linear light",
+            None if self.mosaic.is_some() => "demosaic",
             None if self.is_shuffle => "unit gain",
             None => "matrix",
         }
     }
 
     fn pixels_per_thread(&self) -> usize {
-        if self.light.is_some() { 150_000 } else { 1_500_000 }
+        match (&self.light, &self.mosaic) {
+            (Some(_), _) => 150_000,
+            (None, Some(_)) => 600_000,
+            (None, None) => 1_500_000,
+        }
     }
 
     fn scratch(&self) -> (Scratch, usize) {
-        let scratch = Scratch::new(self.width, self.buffered_lines);
+        let scratch = Scratch::new(self.width, self.buffered_lines, self.mosaic.is_some());
         let bytes = scratch.bytes();
         (scratch, bytes)
     }
 
-    fn run(&self, tier: Tier, input: &Input<'_>, band: &mut Band<'_>, scratch: &mut Scratch) {
-        let input = input.planes;
+    fn run(&self, tier: Tier, frame: &Input<'_>, band: &mut Band<'_>, scratch: &mut Scratch) {
+        let (input, mosaic) =
+            (frame.planes, self.mosaic.as_ref().map(|mosaic| MosaicFrame::new(mosaic, frame)));
         self.copies.iter().for_each(|copies| copies.run(tier, input, band));
-        with_integer_simd!(tier, |simd| Passes { simd, plan: self, input }.run(band, scratch));
+        with_integer_simd!(tier, |simd| Passes { simd, plan: self, input, mosaic }.run(band, scratch));
     }
 }

@@ -2,7 +2,6 @@
 
 use std::array::from_fn;
 
-use super::BLOCK;
 use super::buffers::RowBuffer;
 use super::layout::{Chroma, Layout};
 use super::loops::{RowJob, each_block};

@@ -10,19 +10,20 @@ use super::loops::{
     Buffering, ChromaAlone, Downsampled, LumaAlone, PixelSource, RowJob, Source444, Upsampled, WithAlpha,
 };
 use super::matrix::sparsity;
+use super::mosaic::MosaicFrame;
 use super::packed_pixels::PackedPixels;
 use super::read::{Blended, PairRow, PlanarRows, QuadRow, SemiPlanarRows, TripleRow};
 use super::write::{BytePairs, Packed422, PlanarPairs, Quads, SemiPlanar, Triples, WordPairs};
 use super::{BLOCK, Plan, Work};
 use crate::convert::format::ALPHA;
 use crate::convert::frame::{Band, Planes};
-use crate::convert::linear::LinearLightPlan;
 use crate::convert::simd::{InputRow, IntegerSimd, OutputRow};
 
 pub struct Passes<'a, S> {
     pub simd: S,
     pub plan: &'a Plan,
     pub input: &'a Planes<'a>,
+    pub mosaic: Option<MosaicFrame<'a>>,
 }
 
 impl<'a, S: IntegerSimd> Passes<'a, S> {
@@ -43,14 +44,10 @@ impl<'a, S: IntegerSimd> Passes<'a, S> {
                 self.run_single_pass(single_pass, line, chroma_row, band, scratch);
                 continue;
             }
-            match (&self.plan.light, &self.plan.input) {
-                (Some(light), _) => {
-                    let slot = self.buffer_light(light, line, scratch);
-                    let Scratch { lines, luma, .. } = scratch;
-                    self.write_line::<{ sparsity::DIAGONAL }>(&lines[slot], line, band, luma);
-                }
-                (None, Layout::Bytes444(full)) => self.line_444(full, line, band, scratch),
-                (None, Layout::Subsampled { luma, .. } | Layout::Grey(luma)) => {
+            match &self.plan.input {
+                _ if self.plan.computes_rgb() => self.computed_line(line, band, scratch),
+                Layout::Bytes444(full) => self.line_444(full, line, band, scratch),
+                Layout::Subsampled { luma, .. } | Layout::Grey(luma) => {
                     self.luma_line(luma, line, band, scratch)
                 }
             }
@@ -73,29 +70,47 @@ impl<'a, S: IntegerSimd> Passes<'a, S> {
         }
     }
 
-    /// Returns the slot that holds the line as the output's R'G'B'.
-    fn buffer_light(&self, light: &LinearLightPlan, line: usize, scratch: &mut Scratch) -> usize {
+    fn computed_line(&self, line: usize, band: &mut Band<'_>, scratch: &mut Scratch) {
+        if let Plan { light: None, output: Layout::Bytes444(full), sparsity: sparsity::DIAGONAL, .. } =
+            self.plan
+            && let (Some(mosaic), Some(ring)) = (&self.mosaic, &mut scratch.mosaic)
+        {
+            let (job, source) = (self.job(line), mosaic.pixels(self.job(line), ring));
+            return with_byte_writer!(self.plan.store_hint, band, full, line, |writer| job
+                .convert_pixels::<{ sparsity::DIAGONAL }, _>(source, writer));
+        }
+        let slot = self.buffer_rgb(line, scratch);
+        self.write_line::<{ sparsity::DIAGONAL }>(&scratch.lines[slot], line, band, &mut scratch.luma);
+    }
+
+    /// Returns the slot that holds the line as computed R'G'B'.
+    fn buffer_rgb(&self, line: usize, scratch: &mut Scratch) -> usize {
         let (slot, job) = (scratch.slot(line), self.job(line));
         if scratch.held[slot].replace(line) == Some(line) {
             return slot;
         }
         self.buffer_chroma(line, scratch);
         let buffered = &mut scratch.lines[slot];
-        let is_rgb = light.input_lut.as_ref().is_some_and(|lut| lut.matrix.is_rgb);
-        match &self.plan.input {
-            Layout::Bytes444(full) => with_byte_reader!(self.input, full, line, |reader| match is_rgb {
-                true => job.decode::<true>(light, Source444(reader), buffered),
-                false => job.decode::<false>(light, Source444(reader), buffered),
-            }),
-            Layout::Subsampled { luma, .. } | Layout::Grey(luma) => {
+        let light = self.plan.light.as_ref();
+        let lut = light.and_then(|light| light.input_lut.as_ref());
+        let is_rgb = lut.is_some_and(|lut| lut.matrix.is_rgb);
+        match (self.mosaic.as_ref().zip(scratch.mosaic.as_deref_mut()), &self.plan.input) {
+            (Some((mosaic, ring)), _) => job.buffer(mosaic.pixels(job, ring), buffered),
+            (None, Layout::Bytes444(full)) => {
+                with_byte_reader!(self.input, full, line, |reader| match is_rgb {
+                    true => job.decode::<true>(lut, Source444(reader), buffered),
+                    false => job.decode::<false>(lut, Source444(reader), buffered),
+                })
+            }
+            (None, Layout::Subsampled { luma, .. } | Layout::Grey(luma)) => {
                 with_pair_reader!(self.input, luma, |reader| {
                     with_siting!(reader(line), &*scratch.chroma, self.plan.to_pixels.1, |source| {
-                        job.decode::<false>(light, source, buffered)
+                        job.decode::<false>(lut, source, buffered)
                     })
                 });
             }
         }
-        if let Some(gamut) = &light.gamut {
+        if let Some(gamut) = light.and_then(|light| light.gamut.as_ref()) {
             gamut.run(self.simd, buffered, self.plan.width.div_ceil(BLOCK));
         }
         buffered.repeat_edge();
@@ -210,9 +225,9 @@ impl<'a, S: IntegerSimd> Passes<'a, S> {
 
     fn chroma_row(&self, output: &Chroma, row: usize, band: &mut Band<'_>, scratch: &mut Scratch) {
         let (chain, job) = (self.plan.to_chroma.0[row], self.job(row));
-        match (&self.plan.light, &self.plan.input, self.plan.chroma) {
+        match (self.plan.computes_rgb(), &self.plan.input, self.plan.chroma) {
             (.., Work::Copied) => {}
-            (Some(_), ..) | (_, Layout::Bytes444(_), _) => self.chroma_from_lines(output, row, band, scratch),
+            (true, ..) | (_, Layout::Bytes444(_), _) => self.chroma_from_lines(output, row, band, scratch),
             (_, Layout::Grey(_), _) => unreachable!("the chroma of grey is left to other back ends"),
             (_, Layout::Subsampled { chroma, .. }, work) => {
                 with_chroma_reader!(self.input, chroma, |reader| {
@@ -231,11 +246,11 @@ impl<'a, S: IntegerSimd> Passes<'a, S> {
     fn chroma_from_lines(&self, output: &Chroma, row: usize, band: &mut Band<'_>, scratch: &mut Scratch) {
         let (chain, siting) = (self.plan.to_chroma.0[row], self.plan.to_chroma.1);
         for line in chain.rows() {
-            match (&self.plan.light, &self.plan.input) {
+            match (self.plan.computes_rgb(), &self.plan.input) {
                 _ if scratch.held[scratch.slot(line)] == Some(line) => {}
-                (Some(light), _) => drop(self.buffer_light(light, line, scratch)),
-                (None, Layout::Bytes444(full)) => self.buffer_444(full, line, None, scratch),
-                (None, _) => unreachable!("subsampled chroma goes straight to its new grid"),
+                (true, _) => drop(self.buffer_rgb(line, scratch)),
+                (false, Layout::Bytes444(full)) => self.buffer_444(full, line, None, scratch),
+                (false, _) => unreachable!("subsampled chroma goes straight to its new grid"),
             }
         }
         let (job, lines) = (self.job(row), chain.rows().map(|line| &scratch.lines[scratch.slot(line)]));

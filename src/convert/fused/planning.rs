@@ -3,6 +3,7 @@
 use super::buffers::Siting;
 use super::layout::Layout;
 use super::matrix::{AverageChain, Coefficients};
+use super::mosaic::Mosaic;
 use super::packed::{Pack, Unpack};
 use super::{BLOCK, Plan, SinglePass, Work, matrix};
 use crate::convert::conversion::{ChromaResampler, MAX_DIMENSION};
@@ -10,12 +11,26 @@ use crate::convert::format::{ALPHA, PixelFormat};
 use crate::convert::linear::{LinearLightPlan, Lut};
 use crate::convert::plan::{Affine, Codes, Grid, Nonlinear, Op, Resampling};
 use crate::convert::repack::Copies;
+use crate::convert::sensor::levels::DEVELOPED_LEVELS;
 use crate::convert::simd::StoreHint;
 
 impl Plan {
     pub fn compile(ops: &[Op]) -> Option<Self> {
+        let [Op::Unpack(codes), Op::Levels, Op::Demosaic(method), ref rest @ ..] = *ops else {
+            return Self::after_unpacking(ops, None);
+        };
+        let Layout::Grey(layout) = Layout::of(codes.format)? else { return None };
+        let developed = [&[Op::Unpack(codes.developed(DEVELOPED_LEVELS))], rest].concat();
+        Self::after_unpacking(&developed, Some(Mosaic { codes, layout, method }))
+    }
+
+    /// A demosaic counts as part of the unpacking.
+    fn after_unpacking(ops: &[Op], mosaic: Option<Mosaic>) -> Option<Self> {
         // On a linear-light path, `affine` is the step after the output's curve.
         let (first, affine, nonlinear) = match Affine::of(ops) {
+            Some(affine) if mosaic.is_some() => {
+                (affine.resample, affine.with_input_levels(DEVELOPED_LEVELS), None)
+            }
             Some(affine) => (affine.resample, affine, None),
             None => Nonlinear::of(ops)
                 .map(|list| (list.resample, list.ending.with_input_levels(Lut::LEVELS), Some(list)))?,
@@ -30,18 +45,19 @@ impl Plan {
             Some(list) => Some(LinearLightPlan::new(&list)?),
             None => None,
         };
+        let computes_rgb = input.is_computed;
         // Only one kernel reads a plane of alpha, and none writes one.
         let alpha_plane =
             |format: &PixelFormat| format.fields[ALPHA].map(|field| field.plane).filter(|&plane| plane > 0);
         let carries_alpha = alpha_plane(input.format).is_some() && output.format.has_alpha();
         if alpha_plane(output.format).is_some()
-            || carries_alpha && (light.is_some() || !input.format.is_subsampled() || input.format.depth() > 8)
+            || carries_alpha && (computes_rgb || !input.format.is_subsampled() || input.format.depth() > 8)
         {
             return None;
         }
         let coefficients = Coefficients::of(&affine)?;
         let is_unit =
-            [0, 1, 2].map(|c| light.is_none() && !dithers && matrix::is_unit(coefficients[c].factors, c));
+            [0, 1, 2].map(|c| !computes_rgb && !dithers && matrix::is_unit(coefficients[c].factors, c));
 
         let (to_pixels, to_chroma) = (first.of(1, 0), affine.resample.of(1, 1));
         let lines_per_chroma_row = to_chroma.to.vertical.step;
@@ -53,16 +69,16 @@ impl Plan {
         let loses_depth = output.format.depth() < input.format.depth();
         // The kernels between subsampled formats resample down the frame, but not across it.
         let moves_chroma =
-            light.is_none() && is_subsampled(from) && is_subsampled(to) && to_chroma.resamples_horizontally();
+            !computes_rgb && is_subsampled(from) && is_subsampled(to) && to_chroma.resamples_horizontally();
         // Ties alternate, which would give flat areas a pattern.
         let rounds_ties = loses_depth && matches!(to, Layout::Bytes444(_)) && is_unit.contains(&true);
-        let invents_chroma = light.is_none() && matches!(from, Layout::Grey(_)) && is_subsampled(to);
+        let invents_chroma = !computes_rgb && matches!(from, Layout::Grey(_)) && is_subsampled(to);
         if moves_chroma || rounds_ties || invents_chroma {
             return None;
         }
 
         let work = |components, blends| {
-            if light.is_some() { Work::Computed } else { Work::least(&affine, is_unit, components, blends) }
+            if computes_rgb { Work::Computed } else { Work::least(&affine, is_unit, components, blends) }
         };
         let siting = |grid: Grid| if grid.horizontal.is_cosited() { Siting::Left } else { Siting::Middle };
         let is_own_mean = chroma_rows.iter().enumerate().all(|(row, chain)| {
@@ -70,7 +86,7 @@ impl Plan {
         });
         let is_to_byte_planes = matches!(to, Layout::Subsampled { luma, .. } if luma.stride == 2);
         let single_pass = match from {
-            _ if light.is_some() => None,
+            _ if computes_rgb => None,
             Layout::Bytes444(_) => {
                 (is_own_mean && is_to_byte_planes && siting(to_chroma.to) == Siting::Middle)
                     .then_some(SinglePass::Decimate)
@@ -84,7 +100,7 @@ impl Plan {
                 .map(SinglePass::Pack),
         };
         let is_nearest = first.resampler == ChromaResampler::Nearest;
-        let buffers = light.is_some() || matches!(from, Layout::Bytes444(_));
+        let buffers = computes_rgb || matches!(from, Layout::Bytes444(_));
         let has_444 = [from, to].iter().any(|layout| matches!(layout, Layout::Bytes444(_)));
         Some(Self {
             copies: (!has_444).then(|| Copies::new(&affine)),
@@ -107,6 +123,7 @@ impl Plan {
             lines_per_chroma_row,
             buffered_lines: if buffers { to_chroma.rows_spanned().next_power_of_two() } else { 0 },
             store_hint: StoreHint::for_frame(&output),
+            mosaic,
             light,
         })
     }

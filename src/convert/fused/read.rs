@@ -10,10 +10,10 @@ pub fn split<S: IntegerSimd>(simd: S, bytes: S::Words) -> [S::Words; 2] {
     [bytes.shl(8), bytes & simd.splat_word(-256)]
 }
 
-/// Moves a 10-bit sample to the top of its word and clears what is not part of it.
+/// Moves a deep sample to the top of its word and clears what is not part of it.
 #[inline(always)]
 fn msb_aligned<S: IntegerSimd>(simd: S, words: S::Words, depth: Depth) -> S::Words {
-    words.shl(6 - depth.shift) & simd.splat_word(-64)
+    words.shl(16 - depth.bits - depth.shift) & simd.splat_word(-1 << (16 - depth.bits))
 }
 
 /// Reads two vectors for the block at pixel `x`: even and odd luma, or Cb and Cr.

@@ -48,7 +48,7 @@ impl ErrorBound {
     /// The light that the kernels make of a grey, given what the input LUT makes of it.
     fn computed(&self, gamut: &GamutStage, stored: f64) -> f64 {
         match gamut.stored {
-            GamutInput::Sensor(_) => stored,
+            GamutInput::Sensor { .. } => stored,
             GamutInput::Light => stored / stored_white(),
             GamutInput::SqrtLight { .. } => self.displayed(stored * stored),
             GamutInput::Samples(eotf) => {

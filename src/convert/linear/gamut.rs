@@ -72,8 +72,12 @@ pub enum GamutInput {
     },
     /// The input's own samples.
     Samples(Eotf),
-    /// A sensor's linear RGB, and the matrix from its words to light.
-    Sensor([[f32; 3]; 3]),
+    /// A sensor's linear RGB, and the matrix from its words to light. Where nothing but the output LUT
+    /// follows, that does the clipping.
+    Sensor {
+        matrix: [[f32; 3]; 3],
+        is_last: bool,
+    },
 }
 
 /// Tone-mapped light as a polynomial in one over the root of light, between the knee and the peak.
@@ -113,12 +117,13 @@ impl GamutStage {
                 let roots = each!([0 1 2], |c| words[c] - simd.splat(BIAS));
                 self.apply_matrix(simd, each!([0 1 2], |c| roots[c] * roots[c] * simd.splat(scale)))
             })),
-            GamutInput::Sensor(matrix) => chunk.read(inlined!(move |words| {
-                let [r, g, b] = each!([0 1 2], |c| words[c] - simd.splat(WORD_BIAS));
-                self.apply_matrix(simd, each!([0 1 2], |c| {
-        let [red, green, blue] = each!([0 1 2], |source| simd.splat(matrix[c][source]));
-        b.mul_add(blue, g.mul_add(green, r * red)).max(simd.splat(0.0)).min(simd.splat(WHITE as f32))
-    }))
+            GamutInput::Sensor { matrix, is_last: true } => {
+                chunk.read(inlined!(move |words| sensor_light(simd, matrix, words)))
+            }
+            GamutInput::Sensor { matrix, is_last: false } => chunk.read(inlined!(move |words| {
+                let (rgb, black, white) =
+                    (sensor_light(simd, matrix, words), simd.splat(0.0), simd.splat(WHITE as f32));
+                self.apply_matrix(simd, each!([0 1 2], |c| rgb[c].max(black).min(white)))
             })),
             GamutInput::Samples(ref eotf) => {
                 eotf.read(simd, chunk);
@@ -144,6 +149,15 @@ impl GamutStage {
             r_b.mul_add(simd.splat(br), b_g.mul_add(simd.splat(-bg), b)),
         ]
     }
+}
+
+#[inline(always)]
+fn sensor_light<S: IntegerSimd>(simd: S, matrix: [[f32; 3]; 3], words: [S::Floats; 3]) -> [S::Floats; 3] {
+    let [r, g, b] = each!([0 1 2], |c| words[c] - simd.splat(WORD_BIAS));
+    each!([0 1 2], |c| {
+        let [red, green, blue] = each!([0 1 2], |source| simd.splat(matrix[c][source]));
+        b.mul_add(blue, g.mul_add(green, r * red))
+    })
 }
 
 impl Tone {

@@ -36,7 +36,7 @@ impl LinearLightPlan {
             let matrix =
                 list.matrix.0.map(|row| row.map(|weight| (weight * WHITE / input.levels(0).span) as f32));
             let gamut = GamutStage {
-                stored: GamutInput::Sensor(matrix),
+                stored: GamutInput::Sensor { matrix, is_last: path.gamut.is_none() && path.tone.is_none() },
                 ..gamut_stage(&path).filter(|_| is_linear)?
             };
             let gain = list

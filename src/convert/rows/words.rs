@@ -19,6 +19,7 @@ use crate::convert::frame::MAX_PLANES;
 use crate::convert::fused::PixelWriter;
 use crate::convert::linear::{LinearLightPlan, Lut};
 use crate::convert::plan::{Affine, Codes, Expression, FilterBank, Nonlinear, Resampling};
+use crate::convert::sensor::levels::DEVELOPED_LEVELS;
 use crate::convert::simd::{InputRow, IntegerSimd, OutputRow, Quantizer, StoreHint, coding};
 
 pub struct WordStages<S>(pub S);
@@ -29,7 +30,7 @@ fn blank(samples: usize) -> Row {
 
 impl<S: IntegerSimd> Stages for WordStages<S> {
     const RGB_LEVELS: Levels = Lut::LEVELS;
-    const SENSOR_LEVELS: Levels = Levels { zero: 0.0, span: 2.0 * levels::WORD_WHITE as f64 };
+    const SENSOR_LEVELS: Levels = DEVELOPED_LEVELS;
     const PIXELS_PER_THREAD: [usize; 2] = [600_000, 150_000];
 
     fn unpack(&self, graph: &mut Graph, input: &Codes) -> Ports {

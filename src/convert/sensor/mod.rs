@@ -1,5 +1,9 @@
 //! The levels and the white balance of a sensor's frames: as they are set, or as the picture shows them.
+//!
+//! `levels` and `demosaic` have the arithmetic that the back ends share.
 
+pub mod demosaic;
+pub mod levels;
 mod statistics;
 
 use super::frame::Plane;
@@ -23,13 +27,6 @@ impl SensorLevels {
     /// A gain below 1 would tint what the sensor has clipped. So no result is below `16 x - 15`, which
     /// takes the last few percent below white up to it.
     pub const HIGHLIGHT_SLOPE: f64 = 16.0;
-
-    /// The factor and the offset from a code of `component` to its value, and the same for that floor.
-    pub(super) fn lines(&self, component: usize) -> [[f64; 2]; 2] {
-        let unit = 1.0 / (self.white - self.black);
-        let (gain, steep) = (self.gains[component] * unit, Self::HIGHLIGHT_SLOPE * unit);
-        [[gain, -gain * self.black], [steep, 1.0 - steep * self.white]]
-    }
 }
 
 #[derive(Clone, Copy, Debug, PartialEq)]

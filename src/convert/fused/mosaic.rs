@@ -1,0 +1,129 @@
+//! A Bayer mosaic as a source of pixels. Each row gets its levels once, and waits in a ring.
+
+use std::convert::identity;
+
+use bytemuck::Zeroable;
+
+use super::buffers::RowBuffer;
+use super::dispatch::{with, with_pair_reader};
+use super::layout::Pairs;
+use super::loops::{PixelSource, Pixels, RowJob, each_block};
+use super::read::{PairRow, ReadPair};
+use crate::convert::conversion::Demosaic;
+use crate::convert::frame::Planes;
+use crate::convert::kernel::Input;
+use crate::convert::plan::Codes;
+use crate::convert::sensor::demosaic::{self, REACH, columns_beyond, mirrored};
+use crate::convert::sensor::levels::RowLevels;
+use crate::convert::simd::{InputRow, IntegerSimd};
+
+const TAPS: usize = 2 * REACH + 1;
+
+pub struct Mosaic {
+    pub codes: Codes,
+    pub layout: Pairs,
+    pub method: Demosaic,
+}
+
+/// The even and the odd columns of a row.
+type Columns = [RowBuffer; 2];
+
+#[derive(Clone, Copy, Zeroable)]
+pub struct LevelledRows {
+    rows: [Columns; TAPS],
+    /// One more than the number of each, or 0.
+    held: [usize; TAPS],
+}
+
+impl LevelledRows {
+    pub fn invalidate(&mut self) {
+        self.held = [0; TAPS];
+    }
+}
+
+/// A mosaic with a frame's levels, for its even rows and its odd ones.
+pub struct MosaicFrame<'a> {
+    mosaic: &'a Mosaic,
+    planes: &'a Planes<'a>,
+    levels: [RowLevels; 2],
+}
+
+impl<'frame> MosaicFrame<'frame> {
+    pub fn new(mosaic: &'frame Mosaic, frame: &Input<'frame>) -> Self {
+        let levels = [0, 1].map(|row| RowLevels::new(frame.sensor_levels(), &mosaic.codes, row));
+        Self { mosaic, planes: frame.planes, levels }
+    }
+
+    /// The R'G'B' of the job's line.
+    pub fn pixels<'a, S: IntegerSimd>(
+        &self,
+        job: RowJob<'_, S>,
+        ring: &'a mut LevelledRows,
+    ) -> Demosaiced<'a> {
+        let Mosaic { codes: Codes { format, height, .. }, ref layout, method } = *self.mosaic;
+        let is_mhc = method == Demosaic::Mhc;
+        // The smaller ring of the smaller filter stays in the first-level cache.
+        let reach = if is_mhc { REACH } else { 1 };
+        let mut slots = [0; TAPS];
+        for tap in REACH - reach..=REACH + reach {
+            let row = mirrored((job.row + tap) as isize - REACH as isize, height);
+            let slot = if is_mhc { row % TAPS } else { row % 3 };
+            if std::mem::replace(&mut ring.held[slot], row + 1) != row + 1 {
+                with_pair_reader!(self.planes, layout, |reader| job.level(
+                    reader(row),
+                    self.levels[row % 2],
+                    &mut ring.rows[slot]
+                ));
+            }
+            slots[tap] = slot;
+        }
+        let colours = format.mosaic.expect("the format is a mosaic")[job.row % 2];
+        Demosaiced {
+            rows: slots.map(|slot| &ring.rows[slot]),
+            is_mhc,
+            starts_green: colours[0] == 1,
+            has_red: colours.contains(&0),
+        }
+    }
+}
+
+impl<S: IntegerSimd> RowJob<'_, S> {
+    fn level(self, reader: impl ReadPair<S>, levels: RowLevels, columns: &mut Columns) {
+        let (simd, rows) = (self.simd, &mut *columns);
+        vectorize!(simd, {
+            each_block!(self, |x| {
+                let values = levels.apply(simd, reader.read(simd, x));
+                each!([0 1], |parity| rows[parity].store(x, values[parity]));
+            });
+        });
+        for (to, from) in columns_beyond(self.width) {
+            let word = *columns[from % 2].word_mut(from as isize / 2);
+            *columns[to as usize % 2].word_mut(to >> 1) = word;
+        }
+    }
+}
+
+pub struct Demosaiced<'a> {
+    rows: [&'a Columns; TAPS],
+    is_mhc: bool,
+    starts_green: bool,
+    has_red: bool,
+}
+
+impl<S: IntegerSimd> PixelSource<S> for Demosaiced<'_> {
+    #[inline(always)]
+    fn pixels(&mut self, simd: S, x: usize) -> Pixels<S::Words> {
+        let at = identity(inlined!(
+            |row: usize, parity: usize, words: isize| self.rows[row][parity].load_near(simd, x, words)
+        ));
+        // Branches that never change within a row cost less than eight copies of each kernel.
+        let colours = match (self.is_mhc, self.starts_green) {
+            (true, true) => demosaic::block::<S, true, true>(simd, at),
+            (true, false) => demosaic::block::<S, true, false>(simd, at),
+            (false, true) => demosaic::block::<S, false, true>(simd, at),
+            (false, false) => demosaic::block::<S, false, false>(simd, at),
+        };
+        let reversed = each!([0 1], |parity| each!([2 1 0], |c| colours[parity][c]));
+        Pixels { samples: if self.has_red { colours } else { reversed }, alpha: None }
+    }
+}
