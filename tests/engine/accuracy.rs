@@ -354,6 +354,7 @@ fn no_path_has_a_bias() {
     let cases = [
         ("YUY2", Srgb, "BGRx", Srgb),
         ("BGRx", Srgb, "NV12", Srgb),
+        ("Y444", Srgb, "NV12", Srgb),
         ("YUY2", Srgb, "NV12", Srgb),
         ("I420", Srgb, "Y444", Srgb),
         ("Y444", Srgb, "I420", Srgb),

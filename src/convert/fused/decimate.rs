@@ -1,69 +1,175 @@
-//! 4:4:4 to planes whose chroma is the plain mean of its pixels, in one pass and without buffering
-//! whole lines.
+//! 4:4:4 to subsampled 8-bit Y'CbCr in one pass, for chroma that is the mean of its own lines.
+//!
+//! From R'G'B', luma comes from byte multiplies, with weights in the scale that fits them best. Chroma needs
+//! only the differences from green, which also keeps grey neutral.
 
-use super::buffers::LineBuffer;
-use super::loops::{RowJob, each_block};
-use super::matrix::{Columns, MatrixRow, PARITIES, RESULT_BITS};
-use super::read::{ReadBytes, split};
-use super::write::{BytePairs, WritePair};
-use crate::convert::simd::{IntegerSimd, Words, centred_bytes};
+use super::BLOCK;
+use super::buffers::Siting;
+use super::loops::{RowJob, bounded};
+use super::matrix::{Coefficients, Columns, MatrixRow, RESULT_BITS};
+use super::read::ReadBytes;
+use super::write::{WritePair, weave_422};
+use crate::color::Family;
+use crate::convert::plan::Affine;
+use crate::convert::simd::{ByteSum, IntegerSimd, OutputRow, Shuffle, Words};
 
-/// Takes the sums of a line's pairs of pixels: centred, and worth half a sample each.
-pub trait SumSink<S: IntegerSimd> {
-    fn take(&mut self, simd: S, x: usize, sums: [S::Words; 3], matrices: &[MatrixRow<S::Words>; 2]);
+/// The most that the luma weights may cost, in codes.
+const TOLERANCE: f64 = 0.1;
+
+pub struct Decimate {
+    /// `None` for Y'CbCr, whose luma stays as it is.
+    luma: Option<ByteSum>,
+    /// Luma has its offsets alone. The factors of Cb and Cr are for [`chroma_terms`], times 128.
+    coefficients: [Coefficients; 3],
+    is_left: bool,
 }
 
-/// The first line of two.
-pub struct Hold<'a>(pub &'a mut LineBuffer);
-
-impl<S: IntegerSimd> SumSink<S> for Hold<'_> {
-    #[inline(always)]
-    fn take(&mut self, _: S, x: usize, sums: [S::Words; 3], _: &[MatrixRow<S::Words>; 2]) {
-        each!([0 1 2], |c| self.0.components[c][0].store(x, sums[c]));
-    }
-}
-
-/// The last line of a chroma row, with the held one if there were two.
-pub struct Finish<'a, W>(pub W, pub Option<&'a LineBuffer>);
-
-impl<S: IntegerSimd, W: WritePair<S>> SumSink<S> for Finish<'_, W> {
-    #[inline(always)]
-    fn take(&mut self, simd: S, x: usize, sums: [S::Words; 3], rows: &[MatrixRow<S::Words>; 2]) {
-        let partners = match self.1 {
-            Some(held) => each!([0 1 2], |c| held.components[c][0].load(simd, x)),
-            None => sums,
+impl Decimate {
+    pub fn new(affine: &Affine, mut coefficients: [Coefficients; 3], siting: Siting) -> Option<Self> {
+        let luma = match affine.input.format.family {
+            Family::Rgb => Some(luma_sum(affine.matrix.0[0])?),
+            _ => (affine.keeps(0) && coefficients[1..].iter().all(|row| row.factors[0] == 0))
+                .then_some(None)?,
         };
-        let [a, b, c] = each!([0 1 2], |c| sums[c].saturating_add(partners[c]));
-        self.0.write(
-            simd,
-            x,
-            each!([0 1], |row| rows[row].apply(Some(a), Some([b, c])).shr_signed(RESULT_BITS - 8)),
-        );
+        for Coefficients { factors, offsets } in &mut coefficients {
+            // The offsets were made for samples around the middle code.
+            let middle: i16 = factors.iter().sum();
+            offsets.as_flattened_mut().iter_mut().for_each(|offset| *offset -= middle);
+            *factors = [0, factors[usize::from(luma.is_none())].checked_mul(2)?, factors[2].checked_mul(2)?];
+        }
+        Some(Self { luma, coefficients, is_left: siting == Siting::Left })
     }
+}
+
+/// `gains` are from the codes of R'G'B' to those of luma.
+fn luma_sum(gains: [f64; 3]) -> Option<ByteSum> {
+    let grey_gain: f64 = gains.iter().sum();
+    let with_total = |total: u8| {
+        let exact = gains.map(|gain| gain / grey_gain * f64::from(total));
+        let [red, _, blue] = exact.map(|weight| weight.round() as u8);
+        let (weights, unit) =
+            ([red, total.checked_sub(red)?.checked_sub(blue)?, blue], grey_gain / f64::from(total));
+        let error: f64 = (0..3).map(|c| (f64::from(weights[c]) - exact[c]).abs() * unit * 127.5).sum();
+        Some((ByteSum::new(weights, unit * f64::from(1 << (RESULT_BITS - 8)))?, error))
+    };
+    let (sum, error) = ByteSum::TOTALS.filter_map(with_total).min_by(|a, b| a.1.total_cmp(&b.1))?;
+    (error < TOLERANCE).then_some(sum)
+}
+
+/// Takes a block: the luma of its lines as bytes, and the codes of Cb and Cr.
+pub trait BlockSink<S: IntegerSimd, const LINES: usize> {
+    fn write(&mut self, simd: S, x: usize, luma: [S::Words; LINES], chroma: [S::Words; 2]);
+}
+
+pub struct Planes<'a, W, const LINES: usize>(pub [OutputRow<'a>; LINES], pub W);
+
+impl<S: IntegerSimd, W: WritePair<S>, const LINES: usize> BlockSink<S, LINES> for Planes<'_, W, LINES> {
+    #[inline(always)]
+    fn write(&mut self, simd: S, x: usize, luma: [S::Words; LINES], chroma: [S::Words; 2]) {
+        for (row, bytes) in self.0.iter_mut().zip(luma) {
+            row.store_block(simd, x, [bytes]);
+        }
+        self.1.write(simd, x, chroma);
+    }
+}
+
+pub struct Packed<'a>(pub OutputRow<'a>, pub &'a Shuffle);
+
+impl<S: IntegerSimd> BlockSink<S, 1> for Packed<'_> {
+    #[inline(always)]
+    fn write(&mut self, simd: S, x: usize, [luma]: [S::Words; 1], chroma: [S::Words; 2]) {
+        self.0.store_block(simd, 2 * x, weave_422(simd, luma, chroma, self.1));
+    }
+}
+
+/// Cb and Cr, or R' - G' and B' - G', summed over the lines. `words` picks the samples of a component.
+#[inline(always)]
+fn chroma_terms<W: Words, const LINES: usize>(
+    lines: &[[W; 4]; LINES],
+    is_rgb: bool,
+    words: impl Fn(W) -> W,
+) -> [W; 2] {
+    let [first, second, third] = each!([0 1 2], |c| match LINES {
+        1 => words(lines[0][c]),
+        _ => words(lines[0][c]).wrapping_add(words(lines[LINES - 1][c])),
+    });
+    if is_rgb { [first.wrapping_sub(second), third.wrapping_sub(second)] } else { [second, third] }
+}
+
+#[inline(always)]
+fn luma_bytes<W: Words>([first, second, third, _]: [W; 4], sum: Option<ByteSum>, row: &MatrixRow<W>) -> W {
+    let Some(sum) = sum else { return first };
+    let sums = W::sum_bytes([first, second, third], sum);
+    let [early, late] = each!([0 1], |half| row.offset_by(sums[half]).shr_signed(RESULT_BITS - 8));
+    early.pack_bytes(late)
 }
 
 impl<S: IntegerSimd> RowJob<'_, S> {
-    pub fn decimate(
+    /// For one line or two, of which the job's is the first.
+    pub fn decimate<const LINES: usize>(
         self,
-        reader: impl ReadBytes<S>,
-        mut luma: BytePairs<'_>,
+        plan: &Decimate,
+        readers: [impl ReadBytes<S>; LINES],
         chroma_row: usize,
-        mut sink: impl SumSink<S>,
+        sink: impl BlockSink<S, LINES>,
     ) {
-        let (simd, coefficients) = (self.simd, self.coefficients);
+        match plan.luma {
+            Some(_) => self.decimate_from::<LINES, true>(plan, readers, chroma_row, sink),
+            None => self.decimate_from::<LINES, false>(plan, readers, chroma_row, sink),
+        }
+    }
+
+    fn decimate_from<const LINES: usize, const IS_RGB: bool>(
+        self,
+        plan: &Decimate,
+        readers: [impl ReadBytes<S>; LINES],
+        chroma_row: usize,
+        mut sink: impl BlockSink<S, LINES>,
+    ) {
+        let (simd, last) = (self.simd, self.last_block());
         vectorize!(simd, {
-            let rows =
-                each!([0 1], |parity| MatrixRow::new(simd, &coefficients[0], self.row, PARITIES[parity]));
-            let chroma = each!([1 2], |c| MatrixRow::new(simd, &coefficients[c], chroma_row, Columns::All));
-            each_block!(self, |x| {
-                let bytes = reader.read(simd, x);
-                let bytes = each!([0 1 2], |c| centred_bytes(simd, bytes[c]));
-                let [a, b, c] = each!([0 1 2], |c| split(simd, bytes[c]));
-                let results =
-                    each!([0 1], |parity| rows[parity].apply(Some(a[parity]), Some([b[parity], c[parity]])));
-                luma.write(simd, x, each!([0 1], |parity| results[parity].shr_signed(RESULT_BITS - 8)));
-                sink.take(simd, x, each!([0 1 2], |c| bytes[c].pair_sums()), &chroma);
-            });
+            let Decimate { luma, ref coefficients, is_left } = *plan;
+            let luma = IS_RGB.then(|| luma.expect("R'G'B' has weights"));
+            let luma_rows =
+                each!([0 1], |line| MatrixRow::new(simd, &coefficients[0], self.row + line, Columns::All));
+            let chroma_rows =
+                each!([1 2], |c| MatrixRow::new(simd, &coefficients[c], chroma_row, Columns::All));
+            let mut lines = [[simd.splat_word(0); 4]; LINES];
+            // The last block overlaps the one before, so the pixel before it is read anew.
+            for (start, blocks) in
+                [(0, last / BLOCK + 1), (last, 1)].into_iter().take(1 + usize::from(last % BLOCK != 0))
+            {
+                (0..LINES).for_each(inlined!(
+                    |line| lines[line] = readers[line].read(simd, start.saturating_sub(1))
+                ));
+                let first = chroma_terms(&lines, IS_RGB, inlined!(|bytes| bytes & simd.splat_word(0xff)));
+                let mut before = each!([0 1], |c| {
+                    let mut words = [0; 32];
+                    first[c].store(&mut words);
+                    simd.splat_word(i16::from_le_bytes([words[0], words[1]]))
+                });
+                for x in (0..blocks).map(|block| bounded(start + block * BLOCK)) {
+                    let mut codes = [simd.splat_word(0); LINES];
+                    for line in 0..LINES {
+                        lines[line] = readers[line].read(simd, x);
+                        codes[line] = luma_bytes(lines[line], luma, &luma_rows[line]);
+                    }
+                    let pairs = chroma_terms(&lines, IS_RGB, inlined!(|bytes: S::Words| bytes.pair_sums()));
+                    let means = if is_left {
+                        // The taps are 1, 2, 1 around each even pixel.
+                        let odd =
+                            chroma_terms(&lines, IS_RGB, inlined!(|bytes: S::Words| bytes.shr_unsigned(8)));
+                        let left = each!([0 1], |c| odd[c].preceded_by(before[c]));
+                        before = odd;
+                        each!([0 1], |c| pairs[c].wrapping_add(pairs[c]).wrapping_add(left[c].wrapping_sub(odd[c])).shl(6 - LINES as i32))
+                    } else {
+                        each!([0 1], |c| pairs[c].shl(7 - LINES as i32))
+                    };
+                    let chroma =
+                        each!([0 1], |c| chroma_rows[c].apply(None, Some(means)).shr_signed(RESULT_BITS - 8));
+                    sink.write(simd, x, codes, chroma);
+                }
+            }
         });
     }
 }

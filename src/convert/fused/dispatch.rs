@@ -41,19 +41,25 @@ macro_rules! with_chroma_reader {
     };
 }
 
+/// `$reader` makes the reader of a line, for a kernel that takes `$lines` at a time.
 macro_rules! with_byte_reader {
-    ($input:expr, $full:expr, $line:expr, |$reader:ident| $body:expr) => {{
-        let row = |plane: usize| InputRow::of($input[plane], $line);
+    ($input:expr, $full:expr, $lines:expr, |$reader:ident| $body:expr) => {{
+        let row = |plane: usize, line: usize| InputRow::of($input[plane], line).with_prefetch_rows($lines);
         match $full {
-            &Bytes444::Quads { reading: ref order, has_alpha, .. } => {
-                with!($reader = QuadRow { row: row(0), order, has_alpha }, $body)
+            &Bytes444::Quads { order, has_alpha } => {
+                with!($reader = |line: usize| QuadRow { row: row(0, line), order, has_alpha }, $body)
             }
             Bytes444::Triples(order) => {
-                with!($reader = TripleRow { row: row(0), order }, $body)
+                with!($reader = |line: usize| TripleRow { row: row(0, line), order }, $body)
             }
-            Bytes444::Planar { planes } => with!($reader = planes.map(row), $body),
+            Bytes444::Planar { planes } => {
+                with!($reader = |line: usize| planes.map(|plane| row(plane, line)), $body)
+            }
             Bytes444::SemiPlanar { reading: order } => {
-                with!($reader = SemiPlanarRows { rows: [0, 1].map(row), order }, $body)
+                with!(
+                    $reader = |line: usize| SemiPlanarRows { rows: [row(0, line), row(1, line)], order },
+                    $body
+                )
             }
         }
     }};
@@ -62,7 +68,7 @@ macro_rules! with_byte_reader {
 macro_rules! with_byte_writer {
     ($store_hint:expr, $band:expr, $full:expr, $line:expr, |$writer:ident| $body:expr) => {
         match $full {
-            &Bytes444::Quads { order, has_alpha, .. } => {
+            &Bytes444::Quads { order, has_alpha } => {
                 with!($writer = Quads { row: $store_hint.row($band, 0, $line), order, has_alpha }, $body)
             }
             Bytes444::Triples(order) => {

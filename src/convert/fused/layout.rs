@@ -2,7 +2,7 @@
 
 use crate::color::Family;
 use crate::convert::format::{ALPHA, Coding, Field, PixelFormat};
-use crate::convert::simd::{Shuffle, TripleOrder, ZERO, shuffle};
+use crate::convert::simd::{QuadOrder, Shuffle, TripleOrder, ZERO, shuffle};
 
 /// Two samples that repeat along a row: even and odd luma, or Cb and Cr.
 #[derive(Clone, Copy)]
@@ -57,21 +57,11 @@ pub enum Chroma {
     Planar { planes: [usize; 2], depth: Depth },
 }
 
-/// How the bytes of a pixel differ from first, second, third, fourth.
-#[derive(Clone, Copy)]
-pub struct QuadOrder {
-    /// Of the three components.
-    pub is_reversed: bool,
-    pub has_fourth_first: bool,
-}
-
 /// 8-bit components, each on every pixel.
 #[derive(Clone, Copy)]
 #[expect(clippy::large_enum_variant, reason = "a plan holds two, and kernels read them in place")]
 pub enum Bytes444 {
-    /// Reading makes four bytes of each component from four pixels.
     Quads {
-        reading: Shuffle,
         order: QuadOrder,
         has_alpha: bool,
     },
@@ -83,18 +73,6 @@ pub enum Bytes444 {
     SemiPlanar {
         reading: Shuffle,
     },
-}
-
-impl Bytes444 {
-    fn quads([first, second, third]: [u8; 3], has_alpha: bool) -> Self {
-        // The four offsets are 0, 1, 2 and 3 in some order.
-        let offsets = [first, second, third, 6 - first - second - third];
-        Self::Quads {
-            reading: shuffle(|i| offsets[usize::from(i / 4)] + 4 * (i % 4)),
-            order: QuadOrder { is_reversed: first > third, has_fourth_first: second == 2 },
-            has_alpha,
-        }
-    }
 }
 
 #[derive(Clone, Copy)]
@@ -155,9 +133,10 @@ impl Layout {
             (_, Coding::Plain, None) if cb.plane != luma.plane && offsets == [0, 0, 1] => {
                 Some(Self::Bytes444(Bytes444::SemiPlanar { reading: shuffle(|i| i % 8 * 2 + i / 8) }))
             }
-            (_, Coding::Plain, alpha) if luma.container_bytes == 4 => {
-                Some(Self::Bytes444(Bytes444::quads(offsets, alpha.is_some())))
-            }
+            (_, Coding::Plain, alpha) if luma.container_bytes == 4 => Some(Self::Bytes444(Bytes444::Quads {
+                order: QuadOrder::new(offsets),
+                has_alpha: alpha.is_some(),
+            })),
             _ => None,
         }
     }

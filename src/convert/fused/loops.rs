@@ -36,6 +36,12 @@ macro_rules! each_block {
 }
 pub(super) use each_block;
 
+/// A block's first pixel as it is. This shows the compiler that no offset from it overflows.
+#[inline(always)]
+pub fn bounded(x: usize) -> usize {
+    x % MAX_DIMENSION
+}
+
 pub struct Pixels<W> {
     /// The components of a block's even pixels, and of its odd ones.
     pub samples: [[W; 3]; 2],
@@ -227,7 +233,7 @@ impl<S: IntegerSimd> RowJob<'_, S> {
             while x < last {
                 let next = (x + BLOCK).min(last);
                 let next_bytes = converted!(next);
-                writer.write(simd, x, bytes);
+                writer.write(simd, bounded(x), bytes);
                 (x, bytes) = (next, next_bytes);
             }
             writer.write(simd, x, bytes);

@@ -137,6 +137,12 @@ impl<W: Words> MatrixRow<W> {
         }
     }
 
+    /// For products that were made elsewhere.
+    #[inline(always)]
+    pub fn offset_by(&self, products: W) -> W {
+        products.wrapping_add(self.offset)
+    }
+
     /// The result of centred samples. An absent component has a factor of 0.
     #[inline(always)]
     pub fn apply(&self, first: Option<W>, others: Option<[W; 2]>) -> W {

@@ -28,6 +28,7 @@ use super::linear::LinearLightPlan;
 use super::repack::Copies;
 use super::simd::{StoreHint, Tier};
 use buffers::{Scratch, Siting};
+use decimate::Decimate;
 use layout::{Bytes444, Layout};
 use matrix::{AverageChain, Coefficients};
 use mosaic::{Mosaic, MosaicFrame};
@@ -53,7 +54,7 @@ enum Work {
 enum SinglePass {
     Unpack(Unpack),
     Pack(Pack),
-    Decimate,
+    Decimate(Decimate),
 }
 
 pub struct Plan {
@@ -110,7 +111,7 @@ impl Kernel for Plan {
         match self.single_pass {
             Some(SinglePass::Unpack(_)) => "from packed 4:2:2",
             Some(SinglePass::Pack(_)) => "to packed 4:2:2",
-            Some(SinglePass::Decimate) => "matrix and chroma mean",
+            Some(SinglePass::Decimate(_)) => "matrix and chroma mean",
             None if self.light.is_some() => "linear light",
             None if self.mosaic.is_some() => "demosaic",
             None if self.is_shuffle => "unit gain",

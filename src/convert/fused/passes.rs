@@ -97,9 +97,9 @@ impl<'a, S: IntegerSimd> Passes<'a, S> {
         match (self.mosaic.as_ref().zip(scratch.mosaic.as_deref_mut()), &self.plan.input) {
             (Some((mosaic, ring)), _) => job.buffer(mosaic.pixels(job, ring), buffered),
             (None, Layout::Bytes444(full)) => {
-                with_byte_reader!(self.input, full, line, |reader| match is_rgb {
-                    true => job.decode::<true>(lut, Source444(reader), buffered),
-                    false => job.decode::<false>(lut, Source444(reader), buffered),
+                with_byte_reader!(self.input, full, 1, |reader| match is_rgb {
+                    true => job.decode::<true>(lut, Source444(reader(line)), buffered),
+                    false => job.decode::<false>(lut, Source444(reader(line)), buffered),
                 })
             }
             (None, Layout::Subsampled { luma, .. } | Layout::Grey(luma)) => {
@@ -122,12 +122,12 @@ impl<'a, S: IntegerSimd> Passes<'a, S> {
         let (slot, job) = (scratch.slot(line), self.job(line));
         scratch.held[slot] = Some(line);
         let buffered = &mut scratch.lines[slot];
-        with_byte_reader!(self.input, full, line, |reader| match band {
+        with_byte_reader!(self.input, full, 1, |reader| match band {
             Some(band) =>
-                self.write_luma(Buffering(Source444(reader), buffered), line, band, &mut scratch.luma),
+                self.write_luma(Buffering(Source444(reader(line)), buffered), line, band, &mut scratch.luma),
             // Only 4:2:0 draws on lines besides its own, and there no luma is waiting.
             None => job.convert_luma(
-                Buffering(Source444(reader), buffered),
+                Buffering(Source444(reader(line)), buffered),
                 BytePairs::in_order(OutputRow::cached(&mut scratch.luma))
             ),
         });
@@ -136,13 +136,14 @@ impl<'a, S: IntegerSimd> Passes<'a, S> {
 
     fn line_444(&self, full: &Bytes444, line: usize, band: &mut Band<'_>, scratch: &mut Scratch) {
         let job = self.job(line);
-        with_byte_reader!(self.input, full, line, |reader| match &self.plan.output {
+        with_byte_reader!(self.input, full, 1, |reader| match &self.plan.output {
             Layout::Bytes444(output) if self.plan.is_shuffle => {
                 with_byte_writer!(self.plan.store_hint, band, output, line, |writer| job
-                    .shuffle(reader, writer))
+                    .shuffle(reader(line), writer))
             }
             Layout::Subsampled { .. } => self.buffer_444(full, line, Some(band), scratch),
-            _ => self.write_line::<{ sparsity::DENSE }>(Source444(reader), line, band, &mut scratch.luma),
+            _ =>
+                self.write_line::<{ sparsity::DENSE }>(Source444(reader(line)), line, band, &mut scratch.luma),
         })
     }
 
@@ -160,7 +161,7 @@ impl<'a, S: IntegerSimd> Passes<'a, S> {
                 return self.write_line::<{ sparsity::FROM_YCBCR }>(source, line, band, &mut scratch.luma);
             }
             self.buffer_chroma(line, scratch);
-            if let (true, &Layout::Bytes444(Bytes444::Quads { order, has_alpha, .. })) =
+            if let (true, &Layout::Bytes444(Bytes444::Quads { order, has_alpha })) =
                 (self.plan.carries_alpha, output)
             {
                 let alpha = InputRow::of(self.input[ALPHA], line);

@@ -1,6 +1,7 @@
 //! Chooses the kernels for a list of operations, or declines it.
 
 use super::buffers::Siting;
+use super::decimate::Decimate;
 use super::layout::Layout;
 use super::matrix::{AverageChain, Coefficients};
 use super::mosaic::Mosaic;
@@ -87,10 +88,9 @@ impl Plan {
         let is_to_byte_planes = matches!(to, Layout::Subsampled { luma, .. } if luma.stride == 2);
         let single_pass = match from {
             _ if computes_rgb => None,
-            Layout::Bytes444(_) => {
-                (is_own_mean && is_to_byte_planes && siting(to_chroma.to) == Siting::Middle)
-                    .then_some(SinglePass::Decimate)
-            }
+            Layout::Bytes444(_) => Decimate::new(&affine, coefficients, siting(to_chroma.to))
+                .filter(|_| is_own_mean && is_subsampled(to) && output.format.depth() == 8)
+                .map(SinglePass::Decimate),
             _ if is_unit != [true; 3] => None,
             _ if is_to_byte_planes => {
                 Unpack::new(input.format, output.format).filter(|_| is_own_mean).map(SinglePass::Unpack)

@@ -2,7 +2,9 @@
 
 use super::layout::{Depth, Pairs};
 use super::matrix::AverageChain;
-use crate::convert::simd::{InputRow, IntegerSimd, Shuffle, TripleOrder, Words, deinterleave, fetch, piece};
+use crate::convert::simd::{
+    InputRow, IntegerSimd, QuadOrder, Shuffle, TripleOrder, Words, deinterleave, fetch,
+};
 
 /// Bytes to their even and odd ones.
 #[inline(always)]
@@ -106,17 +108,14 @@ pub trait ReadBytes<S: IntegerSimd>: Copy {
 #[derive(Clone, Copy)]
 pub struct QuadRow<'a> {
     pub row: InputRow<'a>,
-    pub order: &'a Shuffle,
+    pub order: QuadOrder,
     pub has_alpha: bool,
 }
 
 impl<S: IntegerSimd> ReadBytes<S> for QuadRow<'_> {
     #[inline(always)]
     fn read(&self, simd: S, x: usize) -> [S::Words; 4] {
-        let (block, order): (&[u8; 128], _) = (fetch(simd, self.row, 4 * x), simd.load_words(self.order));
-        let [a, b] = piece(simd, block, 0).shuffle(order).zip::<4>(piece(simd, block, 1).shuffle(order));
-        let [c, d] = piece(simd, block, 2).shuffle(order).zip::<4>(piece(simd, block, 3).shuffle(order));
-        let ([first, second], [third, alpha]) = (a.zip::<8>(c), b.zip::<8>(d));
+        let [first, second, third, alpha] = simd.load_quads(fetch(simd, self.row, 4 * x), &self.order);
         [first, second, third, alpha | simd.splat_word(if self.has_alpha { 0 } else { -1 })]
     }
 }
@@ -130,7 +129,7 @@ pub struct TripleRow<'a> {
 impl<S: IntegerSimd> ReadBytes<S> for TripleRow<'_> {
     #[inline(always)]
     fn read(&self, simd: S, x: usize) -> [S::Words; 4] {
-        let [first, second, third] = self.order.separate(simd, fetch(simd, self.row, 3 * x));
+        let [first, second, third] = simd.load_triples(fetch(simd, self.row, 3 * x), self.order);
         [first, second, third, simd.splat_word(-1)]
     }
 }

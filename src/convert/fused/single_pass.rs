@@ -1,8 +1,10 @@
 //! Runs the kernels that do all of a line at once.
 
+use std::array::from_fn;
+
 use super::SinglePass;
 use super::buffers::Scratch;
-use super::decimate::{Finish, Hold};
+use super::decimate::{Decimate, Packed, Planes};
 use super::dispatch::{with, with_byte_reader};
 use super::layout::{Bytes444, Chroma, Layout};
 use super::packed::ChromaSink;
@@ -67,19 +69,52 @@ impl<S: IntegerSimd> Passes<'_, S> {
                 };
                 job.unpack(unpack, row(0, line), luma, sink);
             }
-            (SinglePass::Decimate, Layout::Bytes444(full)) => {
-                let ((luma, chroma), held) = (self.planes(line, chroma_row, band), &mut scratch.lines[0]);
-                let (luma, row) = (BytePairs::in_order(luma), chroma_row.unwrap_or(0));
-                with_byte_reader!(self.input, full, line, |reader| match chroma {
-                    ChromaTargets::None => job.decimate(reader, luma, row, Hold(held)),
-                    ChromaTargets::Paired(writer) =>
-                        job.decimate(reader, luma, row, Finish(writer, has_partner.then_some(held))),
-                    ChromaTargets::Planar(writer) =>
-                        job.decimate(reader, luma, row, Finish(writer, has_partner.then_some(held))),
-                });
-            }
+            (SinglePass::Decimate(plan), Layout::Bytes444(full)) => match (chroma_row, has_partner) {
+                (None, _) => {}
+                (Some(row), false) => self.decimate_line(plan, full, line, row, band),
+                (Some(row), true) => self.decimate_to_planes::<2>(plan, full, line - 1, row, band),
+            },
             _ => unreachable!("a single pass is planned for its input's layout"),
         }
+    }
+
+    fn decimate_line(&self, plan: &Decimate, full: &Bytes444, line: usize, row: usize, band: &mut Band<'_>) {
+        match &self.plan.output {
+            Layout::Subsampled { chroma: Chroma::Paired(pairs), .. } if pairs.stride == 4 => {
+                let sink = Packed(self.plan.store_hint.row(band, 0, line), &pairs.writing);
+                with_byte_reader!(self.input, full, 1, |reader| self.job(line).decimate(
+                    plan,
+                    [reader(line)],
+                    row,
+                    sink
+                ))
+            }
+            _ => self.decimate_to_planes::<1>(plan, full, line, row, band),
+        }
+    }
+
+    /// For the lines of a row of chroma, from `first` on.
+    fn decimate_to_planes<const LINES: usize>(
+        &self,
+        plan: &Decimate,
+        full: &Bytes444,
+        first: usize,
+        row: usize,
+        band: &mut Band<'_>,
+    ) {
+        let (job, stride) = (self.job(first), band.stride(0));
+        let (OutputRow { bytes, store_hint }, chroma) = self.planes(first, Some(row), band);
+        let mut lines = bytes.chunks_mut(stride);
+        let luma =
+            from_fn(|_| OutputRow { bytes: lines.next().expect("the band has these lines"), store_hint });
+        with_byte_reader!(self.input, full, LINES, |reader| {
+            let readers: [_; LINES] = from_fn(|line| reader(first + line));
+            match chroma {
+                ChromaTargets::Paired(writer) => job.decimate(plan, readers, row, Planes(luma, writer)),
+                ChromaTargets::Planar(writer) => job.decimate(plan, readers, row, Planes(luma, writer)),
+                ChromaTargets::None => unreachable!("the output is subsampled"),
+            }
+        });
     }
 
     /// The rows of an output in planes of bytes.

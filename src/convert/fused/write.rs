@@ -1,8 +1,10 @@
 //! Writers: a block of codes, not yet clamped, to memory.
 
 use super::BLOCK;
-use super::layout::{Depth, QuadOrder};
-use crate::convert::simd::{IntegerSimd, OutputRow, Shuffle, TripleOrder, Words, bytes, bytes_mut};
+use super::layout::Depth;
+use crate::convert::simd::{
+    IntegerSimd, OutputRow, QuadOrder, Shuffle, TripleOrder, Words, bytes, bytes_mut,
+};
 
 /// Interleaves the eight even and eight odd bytes that `pack_bytes` makes.
 const INTERLEAVE: Shuffle = {
@@ -91,13 +93,23 @@ pub struct Packed422<'a> {
 
 impl<S: IntegerSimd> WritePair<S> for Packed422<'_> {
     #[inline(always)]
-    fn write(&mut self, simd: S, x: usize, [cb, cr]: [S::Words; 2]) {
+    fn write(&mut self, simd: S, x: usize, chroma: [S::Words; 2]) {
         let luma = simd.load_words(bytes::<BLOCK>(self.luma, x));
-        let [early, late] = cb.zip::<8>(cr);
-        let [first, second] = luma.zip::<8>(early.pack_bytes(late));
-        let order = simd.load_words(self.order);
-        self.row.store_block(simd, 2 * x, [first.shuffle(order), second.shuffle(order)]);
+        self.row.store_block(simd, 2 * x, weave_422(simd, luma, chroma, self.order));
     }
+}
+
+/// The pieces of a block, from its bytes of luma and its codes of chroma.
+#[inline(always)]
+pub fn weave_422<S: IntegerSimd>(
+    simd: S,
+    luma: S::Words,
+    [cb, cr]: [S::Words; 2],
+    order: &Shuffle,
+) -> [S::Words; 2] {
+    let [early, late] = cb.zip::<8>(cr);
+    let pieces = luma.zip::<8>(early.pack_bytes(late));
+    each!([0 1], |piece| pieces[piece].shuffle(simd.load_words(order)))
 }
 
 /// Writes a block of bytes: one vector for each component, and one for alpha.
@@ -142,7 +154,12 @@ pub struct Triples<'a> {
 impl<S: IntegerSimd> WriteBytes<S> for Triples<'_> {
     #[inline(always)]
     fn write(&mut self, simd: S, x: usize, [first, second, third, _]: [S::Words; 4]) {
-        self.row.store_block(simd, 3 * x, self.order.interleave(simd, [first, second, third]));
+        simd.store_triples(
+            [first, second, third],
+            self.order,
+            bytes_mut(self.row.bytes, 3 * x),
+            self.row.store_hint,
+        );
     }
 }
 

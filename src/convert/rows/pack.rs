@@ -11,21 +11,26 @@ pub struct Feed<'a> {
     pub quantizer: &'a Quantizer,
 }
 
-/// Fills `$target` with blocks of `$size` bytes, each made of `$pieces`. One check that `$rows` are long
-/// enough spares one for each load.
+/// Fills `$target` with blocks of `$size` bytes, each by `$store`. One check that `$rows` are long enough
+/// spares one for each load.
 macro_rules! each_block {
-    ($simd:ident, $target:ident, $size:literal, $rows:expr, |$index:ident| $pieces:expr) => {{
+    ($simd:ident, $target:ident, $size:literal, $rows:expr, |$index:ident, $block:ident, $store_hint:ident| $store:expr) => {{
         let (blocks, rest) = $target.bytes.as_chunks_mut::<$size>();
         assert!($rows.iter().all(|row| blocks.len() <= row.len()));
         for $index in 0..blocks.len() {
-            $simd.store_block($pieces, &mut blocks[$index], $target.store_hint);
+            let ($block, $store_hint) = (&mut blocks[$index], $target.store_hint);
+            $store;
         }
         if !rest.is_empty() {
-            let ($index, mut block) = (blocks.len(), [0; $size]);
-            $simd.store_block($pieces, &mut block, StoreHint::TEMPORAL);
-            $simd.store_tail(&block, rest, $target.store_hint);
+            let ($index, $block, $store_hint) = (blocks.len(), &mut [0; $size], StoreHint::TEMPORAL);
+            $store;
+            $simd.store_tail($block, rest, $target.store_hint);
         }
     }};
+    ($simd:ident, $target:ident, $size:literal, $rows:expr, |$index:ident| $pieces:expr) => {
+        each_block!($simd, $target, $size, $rows, |$index, block, store_hint| $simd
+            .store_block($pieces, block, store_hint))
+    };
 }
 
 #[inline(always)]
@@ -92,16 +97,16 @@ fn pack_with<S: IntegerSimd, const GAIN: bool, const TIES: bool>(
     }
     // `$bytes` has 32 bytes for each slot.
     macro_rules! by_bytes {
-        ($size:literal, $slots:tt, |$bytes:ident| $pieces:expr) => {
+        ($size:literal, $slots:tt, |$bytes:ident, $block:ident, $store_hint:ident| $store:expr) => {
             vectorize!(simd, {
                 let quantizers = each!($slots, |slot| feeds[slot].quantizer.for_row::<S, GAIN, TIES>(simd, row));
                 let rows = each!($slots, |slot| feeds[slot].words.groups::<2>(blocks));
-                each_block!(simd, target, $size, rows, |index| {
+                each_block!(simd, target, $size, rows, |index, $block, $store_hint| {
                     let $bytes = each!($slots, |slot| {
                         let codes = each!([0 1], |half| quantizers[slot].apply(simd.load_words(&rows[slot][index][half])).shr_unsigned(8));
                         codes[0].pack_bytes(codes[1]).swap_middle()
                     });
-                    $pieces
+                    $store
                 });
             })
         };
@@ -128,14 +133,18 @@ fn pack_with<S: IntegerSimd, const GAIN: bool, const TIES: bool>(
         };
     }
     match packing.shape {
-        Shape::Bytes => by_bytes!(32, [0], |bytes| bytes),
+        Shape::Bytes => {
+            by_bytes!(32, [0], |bytes, block, store_hint| simd.store_block(bytes, block, store_hint))
+        }
         Shape::Words16 => by_slots!(32, [0], |words| placed!([0], words)),
         Shape::BytePairs => by_slots!(32, [0 1], |[a, b]| [to_byte_pairs(simd, a, b)]),
         Shape::Packed16 => by_slots!(32, [0 1 2], |words| {
             let [a, b, c] = placed!([0 1 2], words);
             [a | b | c]
         }),
-        Shape::Triples => by_bytes!(96, [0 1 2], |bytes| packing.triples.interleave(simd, bytes)),
+        Shape::Triples => by_bytes!(96, [0 1 2], |bytes, block, store_hint| {
+            simd.store_triples(bytes, &packing.triples, block, store_hint)
+        }),
         Shape::WordPairs => by_slots!(64, [0 1], |words| {
             let [a, b] = placed!([0 1], words);
             a.zip::<2>(b)

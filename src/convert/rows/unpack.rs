@@ -101,7 +101,7 @@ pub fn unpack_row<S: IntegerSimd>(simd: S, packing: &Packing, source: InputRow<'
             let [a, b, c] = rows else { unreachable!("each slot has a row") };
             let rows = [a, b, c].map(|row| row.groups_mut::<2>(blocks));
             each_block!(simd, source, row_bytes, 96, [rows[0], rows[1], rows[2]], |index, block| {
-                let components = packing.triples.separate(simd, block);
+                let components = simd.load_triples(block, &packing.triples);
                 each!([0 1 2], |slot| {
                     let words = widened(simd, components[slot]);
                     each!([0 1], |half| words[half].store(&mut rows[slot][index][half]))

@@ -139,64 +139,13 @@ impl<'a> OutputRow<'a> {
         at: usize,
         pieces: [S::Words; PIECES],
     ) {
-        simd.store_block(pieces, &mut self.bytes[at..][..32 * PIECES], self.store_hint);
+        simd.store_block(pieces, &mut self.bytes[at..at + 32 * PIECES], self.store_hint);
     }
 }
 
 #[inline(always)]
 pub fn bytes_mut<const N: usize>(row: &mut [u8], at: usize) -> &mut [u8; N] {
     (&mut row[at..at + N]).try_into().expect("the range has that length")
-}
-
-/// The shuffles between 32 pixels of three bytes and a vector for each component.
-#[derive(Clone, Copy)]
-pub struct TripleOrder {
-    /// Indexed by the vector to make, then by the vector to take bytes from.
-    reading: [[Shuffle; 3]; 3],
-    writing: [[Shuffle; 3]; 3],
-}
-
-impl TripleOrder {
-    /// `offsets` are each component's byte in a pixel.
-    pub fn new(offsets: [u8; 3]) -> Self {
-        let take = |component: usize, third: usize| {
-            shuffle(|pixel| {
-                let byte = 3 * pixel + offsets[component];
-                if usize::from(byte / 16) == third { byte % 16 } else { ZERO }
-            })
-        };
-        let give = |third: usize, component: usize| {
-            shuffle(|i| {
-                let byte = 16 * third as u8 + i;
-                if byte % 3 == offsets[component] { byte / 3 } else { ZERO }
-            })
-        };
-        Self {
-            reading: from_fn(|component| from_fn(|third| take(component, third))),
-            writing: from_fn(|third| from_fn(|component| give(third, component))),
-        }
-    }
-
-    #[inline(always)]
-    pub fn separate<S: IntegerSimd>(&self, simd: S, block: &[u8; 96]) -> [S::Words; 3] {
-        weave(simd, [piece(simd, block, 0), piece(simd, block, 1), piece(simd, block, 2)], &self.reading)
-    }
-
-    /// The pieces of a block.
-    #[inline(always)]
-    pub fn interleave<S: IntegerSimd>(&self, simd: S, components: [S::Words; 3]) -> [S::Words; 3] {
-        weave(simd, components, &self.writing)
-    }
-}
-
-/// Three vectors, each shuffled together from three.
-#[inline(always)]
-pub fn weave<S: IntegerSimd>(simd: S, vectors: [S::Words; 3], orders: &[[Shuffle; 3]; 3]) -> [S::Words; 3] {
-    each!([0 1 2], |made| {
-        vectors[0].shuffle(simd.load_words(&orders[made][0]))
-            | vectors[1].shuffle(simd.load_words(&orders[made][1]))
-            | vectors[2].shuffle(simd.load_words(&orders[made][2]))
-    })
 }
 
 /// From an unsigned sample to a signed one around the middle code.

@@ -56,6 +56,7 @@ macro_rules! with_integer_simd {
 
 mod blocks;
 pub mod coding;
+mod interleaving;
 mod quantizer;
 
 #[cfg(target_arch = "x86_64")]
@@ -66,11 +67,12 @@ mod portable;
 mod strided;
 
 use std::fmt;
-use std::ops::{Add, BitAnd, BitOr, BitXor, Div, Mul, Sub};
+use std::ops::{Add, BitAnd, BitOr, BitXor, Div, Mul, RangeInclusive, Sub};
 
 #[cfg(target_arch = "x86_64")]
 use avx2::Avx2 as Native;
 pub use blocks::*;
+pub use interleaving::{QuadOrder, TripleOrder};
 #[cfg(target_arch = "aarch64")]
 use neon::Neon as Native;
 pub use portable::Portable;
@@ -133,6 +135,27 @@ impl StoreHint {
     pub const NON_TEMPORAL: Self = Self { address_mask: 15 };
 }
 
+/// A weighted sum of three bytes, and a gain after it.
+#[derive(Clone, Copy)]
+pub struct ByteSum {
+    weights: [u8; 3],
+    /// In 1/65536.
+    gain: i16,
+}
+
+impl ByteSum {
+    /// What the weights may add up to.
+    pub const TOTALS: RangeInclusive<u8> = 128..=254;
+
+    /// `None` unless the gain is under a half, and so are the shares of the outer weights.
+    pub fn new(weights: [u8; 3], gain: f64) -> Option<Self> {
+        let total =
+            weights.into_iter().try_fold(0, u8::checked_add).filter(|total| Self::TOTALS.contains(total))?;
+        let gain = i16::try_from((gain * 65536.0).round() as i32).ok()?;
+        (weights[0].max(weights[2]) <= total / 2).then_some(Self { weights, gain })
+    }
+}
+
 /// An instruction set with the 16-bit operations of the fixed-point kernels.
 pub trait IntegerSimd: Simd {
     type Words: Words;
@@ -141,6 +164,9 @@ pub trait IntegerSimd: Simd {
     fn load_halves(self, low: &[u8; 16], high: &[u8; 16]) -> Self::Words;
     /// Each byte becomes a word.
     fn load_widened(self, bytes: &[u8; 16]) -> Self::Words;
+    /// The bytes of each component of 32 pixels.
+    fn load_triples(self, block: &[u8; 96], order: &TripleOrder) -> [Self::Words; 3];
+    fn load_quads(self, block: &[u8; 128], order: &QuadOrder) -> [Self::Words; 4];
     fn splat_word(self, value: i16) -> Self::Words;
     /// Hints that the cache line `ahead` bytes into `bytes`, or beyond them, is needed soon.
     fn prefetch(self, bytes: &[u8], ahead: usize);
@@ -149,6 +175,14 @@ pub trait IntegerSimd: Simd {
         self,
         pieces: [Self::Words; PIECES],
         block: &mut [u8],
+        store_hint: StoreHint,
+    );
+    /// The reverse of [`Self::load_triples`].
+    fn store_triples(
+        self,
+        components: [Self::Words; 3],
+        order: &TripleOrder,
+        block: &mut [u8; 96],
         store_hint: StoreHint,
     );
     /// Fills `block` with one vector after the other.
@@ -193,7 +227,7 @@ pub trait Words: Copy + BitAnd<Output = Self> + BitOr<Output = Self> + BitXor<Ou
     /// Unsigned, rounding up.
     fn average(self, other: Self) -> Self;
     fn average_bytes(self, other: Self) -> Self;
-    /// The sum of each word's two signed bytes, times 64.
+    /// The sum of each word's two unsigned bytes.
     fn pair_sums(self) -> Self;
     /// The sum of each word's two unsigned bytes, each times its weight. Weights add up to 127 at most.
     fn madd_bytes(self, weights: Self) -> Self;
@@ -201,7 +235,9 @@ pub trait Words: Copy + BitAnd<Output = Self> + BitOr<Output = Self> + BitXor<Ou
     fn weigh_byte_of_word(self, byte: u8, weight: i8) -> Self;
     /// The weighted sums of the unsigned bytes of both vectors, as words in the order of a zip. None may overflow.
     fn weigh_bytes(self, other: Self, weights: [i8; 2]) -> [Self; 2];
-    /// The same from signed words, to 32-bit lanes.
+    /// Of the unsigned bytes of three vectors, as words in the order of a zip. Each is off by less than 1.
+    fn sum_bytes(bytes: [Self; 3], sum: ByteSum) -> [Self; 2];
+    /// As [`Self::weigh_bytes`], from signed words, to 32-bit lanes.
     fn weigh_words(self, other: Self, weights: [i16; 2]) -> [Self; 2];
     /// The sum of each two neighbouring products of signed words, as a 32-bit lane.
     fn madd_words(self, weights: Self) -> Self;
@@ -220,7 +256,9 @@ pub trait Words: Copy + BitAnd<Output = Self> + BitOr<Output = Self> + BitXor<Ou
     fn zip<const BYTES: usize>(self, other: Self) -> [Self; 2];
     /// The low halves of both, then their high halves.
     fn zip_halves(self, other: Self) -> [Self; 2];
-    /// The other move between halves: 8-byte quarters 0 1 2 3 become 0 2 1 3.
+    /// The last word of `previous`, then all but the last of `self`.
+    fn preceded_by(self, previous: Self) -> Self;
+    /// Another move between halves: 8-byte quarters 0 1 2 3 become 0 2 1 3.
     fn swap_middle(self) -> Self;
 }
 

@@ -7,7 +7,10 @@ use std::ops::{Add, BitAnd, BitOr, BitXor, Div, Mul, Sub};
 
 use bytemuck::cast;
 
-use super::{Floats, IntegerSimd, OCTAVE_SHIFT, OCTAVE_ZERO, Simd, StoreHint, WORD_BIAS, Words};
+use super::{
+    ByteSum, Floats, IntegerSimd, OCTAVE_SHIFT, OCTAVE_ZERO, QuadOrder, Simd, StoreHint, TripleOrder,
+    WORD_BIAS, Words,
+};
 
 /// A vector of floats from one expression, in which the index is each register's.
 macro_rules! each_register {
@@ -178,6 +181,53 @@ impl IntegerSimd for Neon {
     }
 
     #[inline(always)]
+    fn load_triples(self, block: &[u8; 96], order: &TripleOrder) -> [NeonWords; 3] {
+        // SAFETY: each load takes half of the block.
+        let [low, high] = unsafe { each!([0 48], |at| vld3q_u8(block[at..].as_ptr())) };
+        let [a, b, c] = [[low.0, high.0], [low.1, high.1], [low.2, high.2]].map(NeonWords);
+        match order.offsets {
+            [0, 1, _] => [a, b, c],
+            [2, 1, _] => [c, b, a],
+            offsets => offsets.map(|offset| [a, b, c][usize::from(offset)]),
+        }
+    }
+
+    #[inline(always)]
+    fn load_quads(self, block: &[u8; 128], order: &QuadOrder) -> [NeonWords; 4] {
+        // SAFETY: each load takes half of the block.
+        let [low, high] = unsafe { each!([0 64], |at| vld4q_u8(block[at..].as_ptr())) };
+        let [a, b, c, d] =
+            [[low.0, high.0], [low.1, high.1], [low.2, high.2], [low.3, high.3]].map(NeonWords);
+        match (order.is_reversed, order.has_fourth_first) {
+            (false, false) => [a, b, c, d],
+            (true, false) => [c, b, a, d],
+            (false, true) => [b, c, d, a],
+            (true, true) => [d, c, b, a],
+        }
+    }
+
+    #[inline(always)]
+    fn store_triples(
+        self,
+        components @ [a, b, c]: [NeonWords; 3],
+        order: &TripleOrder,
+        block: &mut [u8; 96],
+        _: StoreHint,
+    ) {
+        let [a, b, c] = match order.offsets {
+            [0, 1, _] => [a, b, c],
+            [2, 1, _] => [c, b, a],
+            offsets => {
+                [0, 1, 2].map(|byte| components[offsets.iter().take_while(|&&offset| offset != byte).count()])
+            }
+        };
+        // SAFETY: each store fills half of the block.
+        unsafe {
+            each!([0 1], |i| vst3q_u8(block[48 * i..].as_mut_ptr(), uint8x16x3_t(a.0[i], b.0[i], c.0[i])))
+        };
+    }
+
+    #[inline(always)]
     fn splat_word(self, value: i16) -> NeonWords {
         NeonWords([cast(registers!(vdupq_n_s16(value))); 2])
     }
@@ -325,7 +375,38 @@ impl Words for NeonWords {
 
     #[inline(always)]
     fn pair_sums(self) -> Self {
-        halves!(vpaddlq_s8(self)).shl(6)
+        halves!(vpaddlq_u8(self))
+    }
+
+    #[inline(always)]
+    fn sum_bytes([Self(a), Self(b), Self(c)]: [Self; 3], ByteSum { weights, gain }: ByteSum) -> [Self; 2] {
+        let [x, y, z] = weights.map(|weight| registers!(vdupq_n_u8(weight)));
+        let sums = each!([0 1], |i| {
+            let (low, high): (uint8x16_t, uint8x16_t);
+            // The compiler would move each high half down first.
+            // SAFETY: NEON instructions, on registers alone.
+            unsafe {
+                std::arch::asm!(
+                    "umull {low}.8h, {a}.8b, {x}.8b",
+                    "umull2 {high}.8h, {a}.16b, {x}.16b",
+                    "umlal {low}.8h, {b}.8b, {y}.8b",
+                    "umlal2 {high}.8h, {b}.16b, {y}.16b",
+                    "umlal {low}.8h, {c}.8b, {z}.8b",
+                    "umlal2 {high}.8h, {c}.16b, {z}.16b",
+                    low = out(vreg) low, high = out(vreg) high,
+                    a = in(vreg) a[i], b = in(vreg) b[i], c = in(vreg) c[i],
+                    x = in(vreg) x, y = in(vreg) y, z = in(vreg) z,
+                    options(pure, nomem, nostack, preserves_flags),
+                );
+            }
+            [low, high]
+        });
+        each!([0 1], |half| Self([sums[0][half], sums[1][half]]).shr_unsigned(1).mul_q15(Neon(()).splat_word(gain)))
+    }
+
+    #[inline(always)]
+    fn preceded_by(self, previous: Self) -> Self {
+        Self(registers!([vextq_u8::<14>(previous.0[1], self.0[0]), vextq_u8::<14>(self.0[0], self.0[1])]))
     }
 
     #[inline(always)]

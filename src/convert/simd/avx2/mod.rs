@@ -12,7 +12,10 @@ use std::mem::MaybeUninit;
 use std::ops::{Add, BitAnd, BitOr, BitXor, Div, Mul, Sub};
 use std::sync::atomic::{Ordering, compiler_fence};
 
-use super::{Floats, IntegerSimd, OCTAVE_SHIFT, OCTAVE_ZERO, Simd, StoreHint, WORD_BIAS, Words};
+use super::{
+    ByteSum, Floats, IntegerSimd, OCTAVE_SHIFT, OCTAVE_ZERO, QuadOrder, Simd, StoreHint, TripleOrder,
+    WORD_BIAS, Words, piece,
+};
 
 /// A vector of floats from one expression, in which the index is each register's.
 macro_rules! each_register {
@@ -106,6 +109,12 @@ impl Avx2 {
 }
 
 impl Avx2Words {
+    /// Takes the bytes that `lanes` has set from `other`.
+    #[inline(always)]
+    fn with_lanes(self, other: Self, lanes: &[u8; 32]) -> Self {
+        Self(registers!(_mm256_blendv_epi8(self.0, other.0, bytemuck::cast(*lanes))))
+    }
+
     #[inline(always)]
     fn half(self, is_high: bool) -> __m128i {
         registers!(if is_high {
@@ -237,6 +246,38 @@ impl IntegerSimd for Avx2 {
     }
 
     #[inline(always)]
+    fn load_triples(self, block: &[u8; 96], order: &TripleOrder) -> [Avx2Words; 3] {
+        let [first, second, third] = each!([0 1 2], |index| piece(self, block, index));
+        each!([0 1 2], |c| {
+            let gathered = first.with_lanes(second, &order.lanes[c][1]).with_lanes(third, &order.lanes[c][2]);
+            gathered.shuffle(self.load_words(&order.reading[c]))
+        })
+    }
+
+    #[inline(always)]
+    fn load_quads(self, block: &[u8; 128], order: &QuadOrder) -> [Avx2Words; 4] {
+        let pieces =
+            each!([0 1 2 3], |index| piece(self, block, index).shuffle(self.load_words(&order.reading)));
+        let ([a, b], [c, d]) = (pieces[0].zip::<4>(pieces[1]), pieces[2].zip::<4>(pieces[3]));
+        let ([first, second], [third, fourth]) = (a.zip::<8>(c), b.zip::<8>(d));
+        [first, second, third, fourth]
+    }
+
+    #[inline(always)]
+    fn store_triples(
+        self,
+        components: [Avx2Words; 3],
+        order: &TripleOrder,
+        block: &mut [u8; 96],
+        store_hint: StoreHint,
+    ) {
+        let [first, second, third] =
+            each!([0 1 2], |c| components[c].shuffle(self.load_words(&order.writing[c])));
+        let pieces = each!([0 1 2], |index| first.with_lanes(second, &order.lanes[1][index]).with_lanes(third, &order.lanes[2][index]));
+        self.store_block(pieces, block, store_hint);
+    }
+
+    #[inline(always)]
     fn splat_word(self, value: i16) -> Avx2Words {
         Avx2Words(registers!(_mm256_set1_epi16(value)))
     }
@@ -254,11 +295,9 @@ impl IntegerSimd for Avx2 {
         block: &mut [u8],
         store_hint: StoreHint,
     ) {
-        if PIECES == 1 && self.try_non_temporal(pieces, block, store_hint) {
-            return;
-        }
         // One branch for the block, not one for each store.
         match block.as_ptr().addr() & store_hint.address_mask {
+            0 if PIECES == 1 && self.try_non_temporal(pieces, block, StoreHint::NON_TEMPORAL) => {}
             0 => self.store_each_half(pieces, block, true),
             _ if PIECES == 1 => pieces[0].store(block.first_chunk_mut().expect("a piece has 32 bytes")),
             _ => self.store_each_half(pieces, block, false),
@@ -359,6 +398,11 @@ instruction! {
     mulhi_signed "vpmulhw"
 }
 
+instruction! {
+    /// The compiler likewise fails to fold `_mm256_mulhi_epu16` when a factor comes from outside the loop.
+    mulhi_unsigned "vpmulhuw"
+}
+
 macro_rules! word_methods {
     ($($method:ident $intrinsic:ident,)*) => {$(
         #[inline(always)]
@@ -382,7 +426,7 @@ impl Words for Avx2Words {
         add_i32 _mm256_add_epi32,
         pairwise_add_i32 _mm256_hadd_epi32,
         saturating_add_unsigned _mm256_adds_epu16,
-        mulhi _mm256_mulhi_epu16,
+        mulhi mulhi_unsigned,
         average average_words,
         average_bytes _mm256_avg_epu8,
         mul_q15 _mm256_mulhrs_epi16,
@@ -429,7 +473,27 @@ impl Words for Avx2Words {
 
     #[inline(always)]
     fn pair_sums(self) -> Self {
-        Self(registers!(_mm256_maddubs_epi16(_mm256_set1_epi8(64), self.0)))
+        self.madd_bytes(Avx2(()).splat_word(0x0101))
+    }
+
+    #[inline(always)]
+    fn sum_bytes(
+        [first, second, third]: [Self; 3],
+        ByteSum { weights: [a, b, c], gain }: ByteSum,
+    ) -> [Self; 2] {
+        // The middle weight is split, so that neither multiply overflows.
+        let share = (a + b + c) / 2 - a;
+        let early = first.weigh_bytes(second, [a as i8, share as i8]);
+        let late = second.weigh_bytes(third, [(b - share) as i8, c as i8]);
+        each!([0 1], |half| early[half].wrapping_add(late[half]).mulhi(Avx2(()).splat_word(gain)))
+    }
+
+    #[inline(always)]
+    fn preceded_by(self, previous: Self) -> Self {
+        Self(registers!(_mm256_alignr_epi8::<14>(
+            self.0,
+            _mm256_permute2x128_si256::<0x21>(previous.0, self.0)
+        )))
     }
 
     #[inline(always)]
