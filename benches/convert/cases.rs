@@ -136,6 +136,8 @@ pub fn families() -> Vec<Case> {
         Case::plain("Y444_10LE", Bt2020, "Y444_10LE", Rec709).named("Y444_10LE BT.2020 to BT.709"),
         Case::plain("Y210", Rec709, "BGRx", Rec709),
         Case::plain("UYVY", Smpte170m, "BGRx", Srgb).named("UYVY bt601 to BGRx sRGB"),
+        Case::plain("BGRx", Smpte170m, "BGRx", Srgb).named("BGRx bt601 to BGRx sRGB"),
+        Case::plain("BGRx", Bt2020, "BGRx", Srgb).named("BGRx BT.2020 to BGRx sRGB"),
         Case::plain("RGB", Srgb, "I420", Rec709).named("RGB sRGB to I420 BT.709"),
         Case::plain("NV12", Rec709, "P010_10LE", Bt2020).named("NV12 BT.709 to P010 BT.2020"),
         Case::plain("P010_10LE", Bt2020, "BGRx", Srgb).named("P010 BT.2020 to BGRx sRGB"),

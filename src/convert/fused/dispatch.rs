@@ -13,12 +13,12 @@ macro_rules! with_pair_reader {
         let layout: &Pairs = $layout;
         let row = |row: usize| InputRow::of($input[layout.plane], row);
         match (layout.stride, layout.depth.is_byte()) {
-            (2, _) => with!($reader = |index: usize| PairRow::<2, false> { row: row(index), layout }, $body),
+            (2, _) => with!($reader = |index: usize| PairRow::<2, false>::new(row(index), layout), $body),
             (_, true) => {
-                with!($reader = |index: usize| PairRow::<4, false> { row: row(index), layout }, $body)
+                with!($reader = |index: usize| PairRow::<4, false>::new(row(index), layout), $body)
             }
             (_, false) => {
-                with!($reader = |index: usize| PairRow::<4, true> { row: row(index), layout }, $body)
+                with!($reader = |index: usize| PairRow::<4, true>::new(row(index), layout), $body)
             }
         }
     }};

@@ -6,16 +6,28 @@ use super::loops::{PixelSource, Pixels, RowJob, each_block};
 use crate::convert::linear::{InputLut, Line};
 use crate::convert::simd::IntegerSimd;
 
+pub struct GamutLine<'a> {
+    pub buffer: &'a mut LineBuffer,
+    /// Where a later line of the first plane starts, and the bytes of a block there.
+    pub upcoming: &'a [u8],
+    pub block_bytes: usize,
+}
+
 /// The gamut stage works in place, so its blocks never overlap. The rows have room for a whole last one.
-impl<S: IntegerSimd> Line<S> for LineBuffer {
+impl<S: IntegerSimd> Line<S> for GamutLine<'_> {
     #[inline(always)]
     fn load(&self, simd: S, component: usize, block: usize) -> [S::Words; 2] {
-        each!([0 1], |parity| self.components[component][parity].load(simd, block * BLOCK))
+        each!([0 1], |parity| self.buffer.components[component][parity].load(simd, block * BLOCK))
     }
 
     #[inline(always)]
     fn store(&mut self, component: usize, block: usize, words: [S::Words; 2]) {
-        LineBuffer::store(self, component, block * BLOCK, words);
+        self.buffer.store(component, block * BLOCK, words);
+    }
+
+    #[inline(always)]
+    fn prefetch(&self, simd: S, block: usize) {
+        each!([0 1], |half| simd.prefetch(self.upcoming, (2 * block + half) * (self.block_bytes / 2)));
     }
 }
 
@@ -27,11 +39,11 @@ impl<S: IntegerSimd> RowJob<'_, S> {
         source: impl PixelSource<S>,
         line: &mut LineBuffer,
     ) {
-        let Some(lut) = lut else { return self.buffer(source, line) };
+        let Some(&lut) = lut else { return self.buffer(source, line) };
         self.each_buffered(
             source,
             line,
-            inlined!(|line, x, samples| {
+            inlined!(move |line, x, samples| {
                 lut.look_up::<S, IS_RGB>(self.simd, samples, inlined!(|c, words| line.store(c, x, words)))
             }),
         );

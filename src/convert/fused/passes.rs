@@ -6,6 +6,7 @@ use super::dispatch::{
     with_pair_reader, with_siting,
 };
 use super::layout::{Bytes444, Chroma, Layout, Pairs};
+use super::light::GamutLine;
 use super::loops::{
     Buffering, ChromaAlone, Downsampled, LumaAlone, PixelSource, RowJob, Source444, Upsampled, WithAlpha,
 };
@@ -16,7 +17,7 @@ use super::read::{Blended, PairRow, PlanarRows, QuadRow, SemiPlanarRows, TripleR
 use super::write::{BytePairs, Packed422, PlanarPairs, Quads, SemiPlanar, Triples, WordPairs};
 use super::{BLOCK, Plan, Work};
 use crate::convert::format::ALPHA;
-use crate::convert::frame::{Band, Planes};
+use crate::convert::frame::{Band, Plane, Planes};
 use crate::convert::simd::{InputRow, IntegerSimd, OutputRow};
 
 pub struct Passes<'a, S> {
@@ -111,7 +112,14 @@ impl<'a, S: IntegerSimd> Passes<'a, S> {
             }
         }
         if let Some(gamut) = light.and_then(|light| light.gamut.as_ref()) {
-            gamut.run(self.simd, buffered, self.plan.width.div_ceil(BLOCK));
+            // The readers have asked for the next line.
+            let (Plane { data, stride }, blocks) = (self.input[0], self.plan.width.div_ceil(BLOCK));
+            let upcoming = data.get((line + 2) * stride..).unwrap_or_default();
+            gamut.run(
+                self.simd,
+                &mut GamutLine { buffer: buffered, upcoming, block_bytes: stride / blocks },
+                blocks,
+            );
         }
         buffered.repeat_edge();
         slot
@@ -166,7 +174,7 @@ impl<'a, S: IntegerSimd> Passes<'a, S> {
             {
                 let alpha = InputRow::of(self.input[ALPHA], line);
                 let writer = Quads { row: self.plan.store_hint.row(band, 0, line), order, has_alpha };
-                let luma = PairRow::<2, false> { row: InputRow::of(self.input[0], line), layout: luma };
+                let luma = PairRow::<2, false>::new(InputRow::of(self.input[0], line), luma);
                 return with_siting!(luma, &*scratch.chroma, to_pixels.1, |source| {
                     self.job(line).convert_pixels::<{ sparsity::DENSE }, _>(WithAlpha(source, alpha), writer)
                 });

@@ -3,7 +3,7 @@
 use super::layout::{Depth, Pairs};
 use super::matrix::AverageChain;
 use crate::convert::simd::{
-    InputRow, IntegerSimd, QuadOrder, Shuffle, TripleOrder, Words, deinterleave, fetch,
+    InputRow, IntegerSimd, QuadOrder, Shuffle, TripleOrder, Words, bytes, deinterleave, fetch,
 };
 
 /// Bytes to their even and odd ones.
@@ -26,16 +26,24 @@ pub trait ReadPair<S: IntegerSimd>: Copy {
 /// A [`Pairs`] row with `STRIDE` bytes to a pair. `DEEP` samples are words.
 #[derive(Clone, Copy)]
 pub struct PairRow<'a, const STRIDE: usize, const DEEP: bool> {
-    pub row: InputRow<'a>,
-    pub layout: &'a Pairs,
+    row: InputRow<'a>,
+    /// Copies of the layout's, so that they can stay in registers.
+    reading: [[u8; 16]; 2],
+    depth: Depth,
+}
+
+impl<'a, const STRIDE: usize, const DEEP: bool> PairRow<'a, STRIDE, DEEP> {
+    #[inline(always)]
+    pub fn new(row: InputRow<'a>, layout: &Pairs) -> Self {
+        Self { row, reading: each!([0 1], |sample| *bytes(&layout.reading[sample], 0)), depth: layout.depth }
+    }
 }
 
 impl<S: IntegerSimd> ReadPair<S> for PairRow<'_, 2, false> {
     #[inline(always)]
     fn read(&self, simd: S, x: usize) -> [S::Words; 2] {
         let block = simd.load_words(fetch(simd, self.row, x));
-        let [first, second] = &self.layout.reading;
-        [block.shuffle(simd.load_words(first)), block.shuffle(simd.load_words(second))]
+        each!([0 1], |sample| block.shuffle(simd.load_halves(&self.reading[sample], &self.reading[sample])))
     }
 }
 
@@ -44,8 +52,8 @@ impl<S: IntegerSimd, const DEEP: bool> ReadPair<S> for PairRow<'_, 4, DEEP> {
     fn read(&self, simd: S, x: usize) -> [S::Words; 2] {
         let block: &[u8; 64] = fetch(simd, self.row, 2 * x);
 
-        let words = deinterleave(simd, block, &self.layout.reading[0]);
-        each!([0 1], |c| if DEEP { msb_aligned(simd, words[c], self.layout.depth) } else { words[c] })
+        let words = deinterleave(simd, block, &bytemuck::cast([self.reading[0]; 2]));
+        each!([0 1], |c| if DEEP { msb_aligned(simd, words[c], self.depth) } else { words[c] })
     }
 }
 

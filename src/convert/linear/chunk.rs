@@ -1,17 +1,20 @@
 //! A few hundred pixels as floats, and the loops over them.
 //!
-//! Each step is a loop of its own. All in one, they would be one long dependency chain.
+//! Each step is a loop of its own. All in one, they would be one long dependency chain. Steps own their
+//! constants, which the compiler would otherwise load anew after each store.
 
 use super::lut::Lut;
 use crate::convert::simd::{Floats, IntegerSimd, Simd};
 
 /// Blocks to a chunk: few enough to stay in the first-level cache.
-const BLOCKS: usize = 8;
+const BLOCKS: usize = 12;
 
 /// Three components in blocks of 32 pixels, each two vectors. A block is loaded before it is stored.
 pub trait Line<S: IntegerSimd> {
     fn load(&self, simd: S, component: usize, block: usize) -> [S::Words; 2];
     fn store(&mut self, component: usize, block: usize, words: [S::Words; 2]);
+    /// Asks for a block of a later line's input. Memory would otherwise idle while the curves are worked out.
+    fn prefetch(&self, _simd: S, _block: usize) {}
 }
 
 /// 16 pixels.
@@ -75,10 +78,11 @@ impl<S: IntegerSimd, L: Line<S>> Chunk<'_, S, L> {
     }
 
     /// Stores what a LUT of octaves makes of each `function(light, gain)`.
-    pub fn write(&mut self, lut: &Lut, function: impl Fn(S::Floats, S::Floats) -> S::Floats) {
+    pub fn write(&mut self, &lut: &Lut, function: impl Fn(S::Floats, S::Floats) -> S::Floats) {
         let (simd, line, blocks) = (self.simd, &mut *self.line, (self.first_block..).zip(self.blocks.iter()));
         vectorize!(simd, {
             for (block, halves) in blocks {
+                line.prefetch(simd, block);
                 each!([0 1 2], |c| {
                     let words = each!([0 1], |half| {
                         simd.octave_words(function(simd.load(&halves[half].rgb[c]), simd.load(&halves[half].gain)))

@@ -13,7 +13,10 @@ use crate::color::{Curve, HLG_LUMINANCE_FLOOR, HLG_SYSTEM_GAMMA, LightPath};
 use crate::convert::plan::Codes;
 use crate::convert::simd::{Floats, IntegerSimd, Portable, Simd, WORD_BIAS};
 
-const PQ_TERMS: usize = 11;
+/// PQ's light is (x P(x) / Q(x))^2, from the constant terms up. Q ends in x^4. They are a minimax fit, within
+/// 3e-5 of the light plus 1e-5 cd/m2. The error is relative, since components cancel at any level.
+const PQ_NUMERATOR: [f64; 5] = [0.000_943_550_79, 0.133_703_02, 0.467_777_77, 0.253_221_34, 0.212_041_92];
+const PQ_DENOMINATOR: [f32; 4] = [0.014_680_912, 3.379_041_4, -1.243_364_9, -2.082_684_5];
 const TOED_TERMS: usize = 7;
 /// This is taken off the polynomial's variable, which keeps its terms small.
 const CENTRE: f32 = 0.5;
@@ -32,7 +35,8 @@ pub struct Eotf {
     terms: [f32; 5],
     is_rgb: bool,
     toe: Option<ToeKernel>,
-    coefficients: [f32; PQ_TERMS],
+    /// Of the curve above its toe, or of PQ's numerator.
+    coefficients: [f32; TOED_TERMS],
     pub ootf: Option<Ootf>,
 }
 
@@ -50,15 +54,7 @@ impl Eotf {
             Curve::Power { toe: Some(toe), .. } => with_toe(toe.signal_end, 1.0 / toe.slope, 0.0)?,
             Curve::Hlg => with_toe(Curve::HLG_KNEE, 0.0, 1.0 / 3.0)?,
             Curve::Pq => {
-                let target = |root_signal: f64| {
-                    let signal = root_signal * root_signal;
-                    let light = curve.decode(signal) * path.scale;
-                    // Relative, since components cancel at any level. What is left is below any code.
-                    let tolerance = 2e-5 * light + 3e-8;
-                    let root = ((light * white).sqrt() / signal).sqrt();
-                    (root, root * tolerance / light / 4.0)
-                };
-                (None, fit::polynomials(0.02..=1.0, CENTRE.into(), target).nth(PQ_TERMS - 1)?.0)
+                (None, from_fn(|power| PQ_NUMERATOR.get(power).map_or(0.0, |term| term * scale.sqrt())))
             }
             _ => return None,
         };
@@ -77,14 +73,19 @@ impl Eotf {
         })
     }
 
-    /// Fills a chunk with its light, before any OOTF.
-    pub fn read<S: IntegerSimd>(&self, simd: S, chunk: &mut Chunk<'_, S, impl Line<S>>) {
-        chunk.read(inlined!(|words| self.signals(simd, words)));
+    /// Fills a chunk with what `then` makes of its light, before any OOTF.
+    pub fn read<S: IntegerSimd>(
+        &self,
+        simd: S,
+        chunk: &mut Chunk<'_, S, impl Line<S>>,
+        then: impl Fn([S::Floats; 3]) -> [S::Floats; 3],
+    ) {
+        let own = *self;
+        chunk.read(inlined!(move |words| own.signals(simd, words)));
         match self.toe {
-            Some(toe) => {
-                chunk.change(inlined!(move |rgb, _| each!([0 1 2], |c| self.with_toe(simd, toe, rgb[c]))))
-            }
-            None => chunk.change(inlined!(|rgb, _| each!([0 1 2], |c| self.pq(simd, rgb[c])))),
+            Some(toe) => chunk
+                .change(inlined!(move |rgb, _| then(each!([0 1 2], |c| self.with_toe(simd, toe, rgb[c]))))),
+            None => chunk.change(inlined!(move |rgb, _| then(each!([0 1 2], |c| self.pq(simd, rgb[c]))))),
         }
     }
 
@@ -107,18 +108,18 @@ impl Eotf {
         [third.mul_add(simd.splat(red), luma), green, second.mul_add(simd.splat(blue), luma)]
     }
 
-    /// PQ, as (x P(x^(1/2))^2)^2.
     #[inline(always)]
     fn pq<S: Simd>(&self, simd: S, signal: S::Floats) -> S::Floats {
-        let x = signal.max(simd.splat(0.0)).min(simd.splat(1.0));
-        let body = horner(simd, &self.coefficients, PQ_TERMS, x.sqrt() - simd.splat(CENTRE));
-        let root = body * body * x;
+        let x = signal.at_least(simd.splat(0.0)).at_most(simd.splat(1.0));
+        let [a, b, c, d] = each!([0 1 2 3], |power| simd.splat(PQ_DENOMINATOR[power]));
+        let denominator = (x + d).mul_add(x, c).mul_add(x, b).mul_add(x, a);
+        let root = horner(simd, &self.coefficients, PQ_NUMERATOR.len(), x) * (x / denominator);
         root * root
     }
 
     #[inline(always)]
     fn with_toe<S: Simd>(&self, simd: S, toe: ToeKernel, signal: S::Floats) -> S::Floats {
-        let x = signal.max(simd.splat(0.0)).min(simd.splat(1.0));
+        let x = signal.at_least(simd.splat(0.0)).at_most(simd.splat(1.0));
         toe.select(simd, x, horner(simd, &self.coefficients, TOED_TERMS, x - simd.splat(CENTRE)))
     }
 }
@@ -131,6 +132,6 @@ impl Ootf {
     pub fn gain<S: Simd>(&self, simd: S, [r, g, b]: [S::Floats; 3]) -> S::Floats {
         let [kr, kg, kb] = self.weights;
         let luminance = b.mul_add(simd.splat(kb), g.mul_add(simd.splat(kg), r * simd.splat(kr)));
-        self.power.at(simd, Precision::Coarse, luminance.max(simd.splat(HLG_LUMINANCE_FLOOR as f32)))
+        self.power.at(simd, Precision::Coarse, luminance.at_least(simd.splat(HLG_LUMINANCE_FLOOR as f32)))
     }
 }

@@ -1,7 +1,7 @@
 //! Bounds the error of a trip through linear light, from the errors of its LUTs and polynomials.
 
 use super::eotf::Ootf;
-use super::gamut::{GamutInput, GamutStage, WHITE, octave_position, stored_white};
+use super::gamut::{GamutInput, GamutStage, WHITE, octave_position};
 use super::input_lut::{InputLut, RgbMatrix};
 use crate::color::{Curve, HLG_SYSTEM_GAMMA, LightPath, Matrix3};
 use crate::convert::format::PixelFormat;
@@ -48,9 +48,8 @@ impl ErrorBound {
     /// The light that the kernels make of a grey, given what the input LUT makes of it.
     fn computed(&self, gamut: &GamutStage, stored: f64) -> f64 {
         match gamut.stored {
-            GamutInput::Sensor { .. } => stored,
-            GamutInput::Light => stored / stored_white(),
-            GamutInput::SqrtLight { .. } => self.displayed(stored * stored),
+            GamutInput::Sensor { .. } | GamutInput::Light => stored,
+            GamutInput::SqrtLight => self.displayed(stored * stored),
             GamutInput::Samples(eotf) => {
                 self.displayed(f64::from(eotf.at(stored as f32)) / WHITE / self.path.scale)
             }

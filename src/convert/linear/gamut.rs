@@ -12,10 +12,6 @@ use crate::convert::simd::{Floats, IntegerSimd, WORD_BIAS};
 
 pub const TONE_TERMS: usize = 6;
 
-/// What a word of light is scaled by, so that white can fill the output LUT. Its product with the
-/// word's bias is exact.
-pub const LIGHT_SCALE: f32 = 1.0 + 1.0 / 64.0;
-
 /// The light of the output LUT's last word.
 const LUT_WHITE: f64 = 65_527.0;
 /// White is made one word more, so that it lands on the last although words are truncated.
@@ -34,15 +30,12 @@ pub fn light_at(position: f64) -> f64 {
     ((1.0 + octaves.fract()) * octaves.floor().exp2() - 1.0) / LUT_WHITE
 }
 
-/// The input LUT's value for white, when it gives light.
-pub fn stored_white() -> f64 {
-    WHITE / (Lut::SPAN * f64::from(LIGHT_SCALE))
-}
-
 /// The output LUT takes light plus 1, from 1 to 65536.
 #[derive(Clone, Copy)]
 pub struct GamutStage {
     pub stored: GamutInput,
+    /// What a float of 1 is worth to the output LUT. Only the last step multiplies by it.
+    pub unit: f32,
     pub matrix: GamutMatrix,
     pub tone: Option<Tone>,
     /// In place of `tone`.
@@ -60,16 +53,25 @@ impl GamutMatrix {
         let matrix = matrix.without_residue();
         Self(from_fn(|row| [1, 2].map(|later| (matrix.0[row][(row + later) % 3] * scale) as f32)))
     }
+
+    #[inline(always)]
+    fn apply<S: IntegerSimd>(self, simd: S, [r, g, b]: [S::Floats; 3]) -> [S::Floats; 3] {
+        let [[rg, rb], [gb, gr], [br, bg]] = self.0;
+        let (g_r, b_g, r_b) = (g - r, b - g, r - b);
+        [
+            g_r.mul_add(simd.splat(rg), r_b.mul_add(simd.splat(-rb), r)),
+            b_g.mul_add(simd.splat(gb), g_r.mul_add(simd.splat(-gr), g)),
+            r_b.mul_add(simd.splat(br), b_g.mul_add(simd.splat(-bg), b)),
+        ]
+    }
 }
 
 /// What a line holds before this stage.
 #[derive(Clone, Copy)]
 pub enum GamutInput {
     Light,
-    /// The square root of light, which keeps deep shadows in 16 bits. Its square is scaled.
-    SqrtLight {
-        scale: f32,
-    },
+    /// The square root of light, which keeps deep shadows in 16 bits.
+    SqrtLight,
     /// The input's own samples.
     Samples(Eotf),
     /// A sensor's linear RGB, and the matrix from its words to light. Where nothing but the output LUT
@@ -94,28 +96,35 @@ impl GamutStage {
     pub fn run<S: IntegerSimd>(&self, simd: S, line: &mut impl Line<S>, blocks: usize) {
         Chunk::each(simd, line, blocks, |chunk| {
             self.read_with_matrix(simd, chunk);
-            if let Some(tone) = &self.perceptual {
-                chunk.change(inlined!(|rgb, _| tone.apply(simd, rgb)));
+            if let Some(tone) = self.perceptual {
+                chunk.change(inlined!(move |rgb, _| tone.apply(simd, rgb)));
             }
-            if let Some(tone) = &self.tone {
-                chunk.measure(inlined!(|[r, g, b]| tone.gain(simd, r.max(g).max(b))));
-                chunk.write(&self.output_lut, inlined!(|light, gain| light.mul_add(gain, simd.splat(1.0))));
+            if let Some(tone) = self.tone {
+                chunk.measure(inlined!(move |[r, g, b]| tone.gain(simd, r.at_least(g).at_least(b))));
+                chunk.write(
+                    &self.output_lut,
+                    inlined!(move |light, gain| light.mul_add(gain, simd.splat(1.0))),
+                );
             } else {
-                chunk.write(&self.output_lut, inlined!(|light, _| light + simd.splat(1.0)));
+                let unit = self.unit;
+                chunk.write(
+                    &self.output_lut,
+                    inlined!(move |light, _| light.mul_add(simd.splat(unit), simd.splat(1.0))),
+                );
             }
         });
     }
 
     fn read_with_matrix<S: IntegerSimd>(&self, simd: S, chunk: &mut Chunk<'_, S, impl Line<S>>) {
         const BIAS: f32 = WORD_BIAS + Lut::ZERO as f32;
+        let gamut = self.matrix;
         match self.stored {
-            GamutInput::Light => chunk.read(inlined!(|words| {
-                let (scale, offset) = (simd.splat(LIGHT_SCALE), simd.splat(-BIAS * LIGHT_SCALE));
-                self.apply_matrix(simd, each!([0 1 2], |c| words[c].mul_add(scale, offset)))
-            })),
-            GamutInput::SqrtLight { scale } => chunk.read(inlined!(move |words| {
+            GamutInput::Light => chunk.read(inlined!(
+                move |words| gamut.apply(simd, each!([0 1 2], |c| words[c] - simd.splat(BIAS)))
+            )),
+            GamutInput::SqrtLight => chunk.read(inlined!(move |words| {
                 let roots = each!([0 1 2], |c| words[c] - simd.splat(BIAS));
-                self.apply_matrix(simd, each!([0 1 2], |c| roots[c] * roots[c] * simd.splat(scale)))
+                gamut.apply(simd, each!([0 1 2], |c| roots[c] * roots[c]))
             })),
             GamutInput::Sensor { matrix, is_last: true } => {
                 chunk.read(inlined!(move |words| sensor_light(simd, matrix, words)))
@@ -123,31 +132,20 @@ impl GamutStage {
             GamutInput::Sensor { matrix, is_last: false } => chunk.read(inlined!(move |words| {
                 let (rgb, black, white) =
                     (sensor_light(simd, matrix, words), simd.splat(0.0), simd.splat(WHITE as f32));
-                self.apply_matrix(simd, each!([0 1 2], |c| rgb[c].max(black).min(white)))
+                gamut.apply(simd, each!([0 1 2], |c| rgb[c].at_least(black).at_most(white)))
             })),
             GamutInput::Samples(ref eotf) => {
-                eotf.read(simd, chunk);
-                if let Some(ootf) = &eotf.ootf {
-                    chunk.measure(inlined!(|rgb| ootf.gain(simd, rgb)));
+                if let Some(ootf) = eotf.ootf {
+                    eotf.read(simd, chunk, inlined!(|rgb| rgb));
+                    chunk.measure(inlined!(move |rgb| ootf.gain(simd, rgb)));
                     chunk.change(inlined!(
-                        |rgb, gain| self.apply_matrix(simd, each!([0 1 2], |c| rgb[c] * gain))
+                        move |rgb, gain| gamut.apply(simd, each!([0 1 2], |c| rgb[c] * gain))
                     ));
                 } else {
-                    chunk.change(inlined!(|rgb, _| self.apply_matrix(simd, rgb)));
+                    eotf.read(simd, chunk, inlined!(move |rgb| gamut.apply(simd, rgb)));
                 }
             }
         }
-    }
-
-    #[inline(always)]
-    fn apply_matrix<S: IntegerSimd>(&self, simd: S, [r, g, b]: [S::Floats; 3]) -> [S::Floats; 3] {
-        let [[rg, rb], [gb, gr], [br, bg]] = self.matrix.0;
-        let (g_r, b_g, r_b) = (g - r, b - g, r - b);
-        [
-            g_r.mul_add(simd.splat(rg), r_b.mul_add(simd.splat(-rb), r)),
-            b_g.mul_add(simd.splat(gb), g_r.mul_add(simd.splat(-gr), g)),
-            r_b.mul_add(simd.splat(br), b_g.mul_add(simd.splat(-bg), b)),
-        ]
     }
 }
 
@@ -163,8 +161,8 @@ fn sensor_light<S: IntegerSimd>(simd: S, matrix: [[f32; 3]; 3], words: [S::Float
 impl Tone {
     #[inline(always)]
     fn gain<S: IntegerSimd>(&self, simd: S, largest: S::Floats) -> S::Floats {
-        let inverse = simd.rsqrt(largest.max(simd.splat(self.knee)));
-        let x = inverse.max(simd.splat(self.inverse_root_of_peak));
+        let inverse = simd.rsqrt(largest.at_least(simd.splat(self.knee)));
+        let x = inverse.at_least(simd.splat(self.inverse_root_of_peak));
         // Terms are paired as in Estrin's scheme, because FMA latency is the limit.
         let [a, b, c, d, e, f] = self.coefficients;
         let (low, middle) =

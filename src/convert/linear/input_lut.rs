@@ -81,6 +81,7 @@ impl RgbMatrix {
     }
 }
 
+#[derive(Clone, Copy)]
 pub struct InputLut {
     pub matrix: RgbMatrix,
     pub lut: Lut,

@@ -3,7 +3,7 @@
 use std::array::from_fn;
 
 use crate::color::Levels;
-use crate::convert::simd::{IntegerSimd, Shuffle, Words, centred};
+use crate::convert::simd::{IntegerSimd, Words, centred};
 
 const SEGMENTS: usize = 16;
 const SEGMENT_BITS: i32 = 12;
@@ -11,7 +11,7 @@ const SEGMENT_BITS: i32 = 12;
 #[derive(Clone, Copy)]
 pub struct Lut {
     /// The low and the high bytes of each segment's constant, linear and quadratic coefficient.
-    coefficients: [[Shuffle; 2]; 3],
+    coefficients: [[[u8; SEGMENTS]; 2]; 3],
     is_signed: bool,
 }
 
@@ -46,9 +46,8 @@ impl Lut {
         // The high bits of a signed word count from the middle.
         let segments: [[u16; 3]; SEGMENTS] =
             from_fn(|index| parabola(if is_signed { index ^ 8 } else { index }));
-        let coefficients = from_fn(|power| {
-            from_fn(|byte| from_fn(|index| segments[index % SEGMENTS][power].to_le_bytes()[byte]))
-        });
+        let coefficients =
+            from_fn(|power| from_fn(|byte| segments.map(|segment| segment[power].to_le_bytes()[byte])));
         Self { coefficients, is_signed }
     }
 
@@ -69,7 +68,7 @@ impl Lut {
         let segments = first.shr_unsigned(SEGMENT_BITS).pack_bytes(second.shr_unsigned(SEGMENT_BITS));
         let [constant, linear, quadratic] = each!([0 1 2], |power| {
             let [low, high] = &self.coefficients[power];
-            simd.load_words(low).shuffle(segments).zip::<1>(simd.load_words(high).shuffle(segments))
+            simd.load_halves(low, low).shuffle(segments).zip::<1>(simd.load_halves(high, high).shuffle(segments))
         });
         each!([0 1], |half| {
             // From -1 to 1 over the segment.

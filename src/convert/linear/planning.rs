@@ -6,7 +6,7 @@ use std::cell::LazyCell;
 use super::eotf::Eotf;
 use super::error_bound::ErrorBound;
 use super::fit;
-use super::gamut::{GamutInput, GamutMatrix, GamutStage, TONE_TERMS, Tone, WHITE, light_at, stored_white};
+use super::gamut::{GamutInput, GamutMatrix, GamutStage, TONE_TERMS, Tone, WHITE, light_at};
 use super::input_lut::{DecodeTerms, InputLut, RgbMatrix};
 use super::lut::Lut;
 use super::perceptual::Perceptual;
@@ -35,10 +35,8 @@ impl LinearLightPlan {
             let is_linear = matches!(path.decode, Curve::Power { exponent: 1.0, .. }) && path.scale == 1.0;
             let matrix =
                 list.matrix.0.map(|row| row.map(|weight| (weight * WHITE / input.levels(0).span) as f32));
-            let gamut = GamutStage {
-                stored: GamutInput::Sensor { matrix, is_last: path.gamut.is_none() && path.tone.is_none() },
-                ..gamut_stage(&path).filter(|_| is_linear)?
-            };
+            let stored = GamutInput::Sensor { matrix, is_last: path.gamut.is_none() && path.tone.is_none() };
+            let gamut = gamut_stage(&path, stored, WHITE, output_lut(&path)).filter(|_| is_linear)?;
             let gain = list
                 .matrix
                 .0
@@ -55,22 +53,23 @@ impl LinearLightPlan {
             let matrix = RgbMatrix::new(input, terms).filter(|_| path.ootf.is_none())?;
             Some(Self { input_lut: Some(InputLut { matrix, lut: Lut::new(curve, true) }), gamut })
         };
-        let shared_stage = LazyCell::new(|| gamut_stage(&path));
-        let gamut = |stored: GamutInput| Some(GamutStage { stored, ..(*shared_stage)? });
+        let output_lut = LazyCell::new(|| output_lut(&path));
+        let gamut = |stored: GamutInput, white: f64| gamut_stage(&path, stored, white, *output_lut);
         let curve_alone = || {
             (path.gamut.is_none() && path.tone.is_none())
                 .then(|| with_lut(&|signal| bound.exact(signal), None))?
         };
         let stored_light = || {
-            let gamut = (path.tone.is_none() && path.scale <= 1.0).then(|| gamut(GamutInput::Light))??;
-            with_lut(&|signal| light(signal) * path.scale * stored_white(), Some(gamut))
+            let gamut =
+                (path.tone.is_none() && path.scale <= 1.0).then(|| gamut(GamutInput::Light, Lut::SPAN))??;
+            with_lut(&|signal| light(signal) * path.scale, Some(gamut))
         };
         let stored_root = || {
-            let scale = (WHITE * path.scale / (Lut::SPAN * Lut::SPAN)) as f32;
-            with_lut(&|signal| light(signal).sqrt(), Some(gamut(GamutInput::SqrtLight { scale })?))
+            let white = Lut::SPAN * Lut::SPAN / path.scale;
+            with_lut(&|signal| light(signal).sqrt(), Some(gamut(GamutInput::SqrtLight, white)?))
         };
         let float_eotf = || {
-            let gamut = gamut(GamutInput::Samples(Eotf::new(input, terms, &path, WHITE)?))?;
+            let gamut = gamut(GamutInput::Samples(Eotf::new(input, terms, &path, WHITE)?), WHITE)?;
             Some(Self { input_lut: None, gamut: Some(gamut) })
         };
         let cheapest_first: [&dyn Fn() -> Option<Self>; 4] =
@@ -80,32 +79,38 @@ impl LinearLightPlan {
     }
 }
 
-fn gamut_stage(path: &LightPath) -> Option<GamutStage> {
-    let perceptual = path.tone.and_then(|curve| Perceptual::new(curve, WHITE));
+fn output_lut(path: &LightPath) -> Lut {
+    Lut::new(|position| path.encode.encode(light_at(position).min(1.0)), false)
+}
+
+/// `white` is the float that `stored` gives for the output's white.
+fn gamut_stage(path: &LightPath, stored: GamutInput, white: f64, output_lut: Lut) -> Option<GamutStage> {
+    let perceptual = path.tone.and_then(|curve| Perceptual::new(curve, white));
     Some(GamutStage {
-        stored: GamutInput::Light,
+        stored,
+        unit: (WHITE / white) as f32,
         matrix: GamutMatrix::new(path.gamut.unwrap_or(Matrix3::IDENTITY), 1.0),
         perceptual,
         tone: match path.tone.filter(|_| perceptual.is_none()) {
-            Some(curve) => Some(tone(curve)?),
+            Some(curve) => Some(tone(curve, white)?),
             None => None,
         },
-        output_lut: Lut::new(|position| path.encode.encode(light_at(position).min(1.0)), false),
+        output_lut,
     })
 }
 
-fn tone(curve: ToneCurve) -> Option<Tone> {
+fn tone(curve: ToneCurve, white: f64) -> Option<Tone> {
     let target = |inverse_root: f64| {
         let light = curve.roll_off(inverse_root.powi(-2));
         (light, light)
     };
     let [least, most] = [curve.source_peak, curve.knee].map(|light| light.sqrt().recip());
     let (fit, error) = fit::polynomials(least..=most, 0.0, target).nth(TONE_TERMS - 1)?;
-    let coefficients = from_fn(|power| (fit[power] * WHITE * WHITE.sqrt().powi(power as i32)) as f32);
+    let coefficients = from_fn(|power| (fit[power] * WHITE * white.sqrt().powi(power as i32)) as f32);
     Some(Tone {
         error,
-        knee: (curve.knee * WHITE) as f32,
-        inverse_root_of_peak: (least / WHITE.sqrt()) as f32,
+        knee: (curve.knee * white) as f32,
+        inverse_root_of_peak: (least / white.sqrt()) as f32,
         coefficients,
     })
 }

@@ -45,7 +45,7 @@ pub fn run<S: IntegerSimd>(
 }
 
 impl Rows<'_> {
-    fn look_up<S: IntegerSimd, const IS_RGB: bool>(&mut self, simd: S, lut: &InputLut) {
+    fn look_up<S: IntegerSimd, const IS_RGB: bool>(&mut self, simd: S, &lut: &InputLut) {
         let Some(samples) = self.samples.take() else { return };
         vectorize!(simd, {
             let [first_row, second_row, third_row] = samples;

@@ -83,5 +83,5 @@ pub fn levelled<S: IntegerSimd, const HAS_FLOOR: bool>(
     let samples = simd.biased_floats(words) - simd.splat(WORD_BIAS);
     let [own, floor] =
         each!([0 1], |line| samples.mul_add(simd.splat(lines[line][0]), simd.splat(lines[line][1])));
-    simd.rounded_words(if HAS_FLOOR { own.max(floor) } else { own }.min(simd.splat(white)))
+    simd.rounded_words(if HAS_FLOOR { own.max(floor) } else { own }.at_most(simd.splat(white)))
 }

@@ -103,6 +103,15 @@ pub trait Floats:
     fn mul_add(self, factor: Self, addend: Self) -> Self;
     fn min(self, other: Self) -> Self;
     fn max(self, other: Self) -> Self;
+    /// As `min` and `max`, but either may come out if both are negative. That spares x86 its multipliers' ports.
+    #[inline(always)]
+    fn at_most(self, other: Self) -> Self {
+        self.min(other)
+    }
+    #[inline(always)]
+    fn at_least(self, other: Self) -> Self {
+        self.max(other)
+    }
     fn abs(self) -> Self;
     fn sqrt(self) -> Self;
     /// Negated where `sign` is negative.

@@ -172,6 +172,22 @@ impl Floats for Avx2Floats {
     float_methods!(min _mm256_min_ps, max _mm256_max_ps,);
 
     #[inline(always)]
+    fn at_most(self, other: Self) -> Self {
+        registers!(each_register!(Self, |i| bytemuck::cast(_mm256_min_epi32(
+            bytemuck::cast(self.0[i]),
+            bytemuck::cast(other.0[i])
+        ))))
+    }
+
+    #[inline(always)]
+    fn at_least(self, other: Self) -> Self {
+        registers!(each_register!(Self, |i| bytemuck::cast(_mm256_max_epi32(
+            bytemuck::cast(self.0[i]),
+            bytemuck::cast(other.0[i])
+        ))))
+    }
+
+    #[inline(always)]
     fn store(self, values: &mut [f32]) {
         values[..16].copy_from_slice(bytemuck::cast_slice(&self.0));
     }
