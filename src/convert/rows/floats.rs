@@ -6,7 +6,7 @@ use std::sync::Arc;
 use super::chroma_floats::{sum_rows, weighted_sum};
 use super::graph::{Call, Graph, Inputs, Port};
 use super::row::Row;
-use super::scale_floats::FloatFilter;
+use super::scale_floats::{HorizontalFilter, VerticalFilter};
 use super::stages::{Ports, Source, Stages};
 use super::{chroma_floats, demosaic, levels, portable, scale_floats};
 use crate::color::Levels;
@@ -102,9 +102,17 @@ impl<S: Simd> Stages for FloatStages<S> {
         components: &[(usize, Port)],
         [horizontal, vertical]: [FilterBank; 2],
     ) -> Option<Vec<Port>> {
-        let filters = [horizontal, vertical].map(|bank| Arc::new(FloatFilter::new(&bank)));
+        let (horizontal, vertical) =
+            (Arc::new(HorizontalFilter::new(&horizontal)), Arc::new(VerticalFilter::new(&vertical)));
         let scale = |&(component, port): &(usize, Port)| {
-            scale_floats::add_stages(self.0, graph, port, filters.clone(), source.limits(component))
+            scale_floats::add_stages(
+                self.0,
+                graph,
+                port,
+                horizontal.clone(),
+                vertical.clone(),
+                source.limits(component),
+            )
         };
         Some(components.iter().map(scale).collect())
     }

@@ -1,53 +1,81 @@
 //! Scales rows of floats. Taps weigh differences from the first one, so that flat colour stays exact.
 
+use std::array::from_fn;
 use std::sync::Arc;
 
 use super::graph::{Call, Graph, Port, Window};
 use super::row::Row;
 use crate::convert::plan::FilterBank;
-use crate::convert::simd::{Floats, Simd};
+use crate::convert::simd::{Floats, MAX_LANES, Scattered, Simd};
 
 /// The most rows that the vertical filter holds at a time, however far it shrinks.
 const MAX_SPAN: usize = 8;
-/// Horizontal taps are summed in this many lanes.
-const LANES: usize = 4;
+/// Horizontal taps to a load.
+const GROUP: usize = 4;
 
-pub struct FloatFilter {
-    windows: Vec<Window>,
-    /// As many for each output as the longest window has, in whole groups of lanes.
-    weights: Vec<f32>,
-    length: usize,
-    inputs: usize,
+pub struct VerticalFilter(Vec<(Window, Vec<f32>)>);
+
+impl VerticalFilter {
+    pub fn new(bank: &FilterBank) -> Self {
+        let weights = |output| bank.weights(output).iter().map(|&weight| weight as f32).collect();
+        Self((0..bank.outputs()).map(|output| (Window::of(bank, output), weights(output))).collect())
+    }
 }
 
-impl FloatFilter {
+/// Works on [`MAX_LANES`] outputs at a time, with a lane for each.
+pub struct HorizontalFilter {
+    /// Where each output's taps lie, for each block and each of its `groups`.
+    loads: Scattered<MAX_LANES>,
+    weights: Vec<[[f32; MAX_LANES]; GROUP]>,
+    groups: usize,
+    inputs: usize,
+    outputs: usize,
+}
+
+impl HorizontalFilter {
     pub fn new(bank: &FilterBank) -> Self {
-        let (outputs, length) = (0..bank.outputs(), bank.max_taps().next_multiple_of(LANES));
-        let padded = |output| {
-            bank.weights(output)
-                .iter()
-                .map(|&weight| weight as f32)
-                .chain(std::iter::repeat(0.0))
-                .take(length)
-        };
-        let windows = outputs.clone().map(|output| Window::of(bank, output)).collect();
-        Self { windows, weights: outputs.flat_map(padded).collect(), length, inputs: bank.inputs }
+        let (groups, inputs, outputs) = (bank.max_taps().div_ceil(GROUP), bank.inputs, bank.outputs());
+        let (mut offsets, mut weights) = (Vec::new(), Vec::new());
+        for first in (0..outputs).step_by(MAX_LANES) {
+            let block: [usize; MAX_LANES] = from_fn(|lane| (first + lane).min(outputs - 1));
+            for tap in (0..groups).map(|group| group * GROUP) {
+                // Taps beyond the row have no weight.
+                offsets.push(
+                    block.map(|output| (size_of::<f32>() * inputs.min(bank.start(output) + tap)) as u32),
+                );
+                weights.push(from_fn(|later| {
+                    block.map(|output| {
+                        bank.weights(output).get(tap + later).map_or(0.0, |&weight| weight as f32)
+                    })
+                }));
+            }
+        }
+        Self { loads: Scattered::new(offsets, size_of::<[f32; GROUP]>()), weights, groups, inputs, outputs }
     }
 
-    fn run_across<S: Simd>(&self, simd: S, input: &[f32], [low, high]: [f32; 2], output: &mut [f32]) {
+    fn run<S: Simd>(&self, simd: S, input: &Row, [low, high]: [f32; 2], output: &mut Row) {
         vectorize!(simd, {
-            for ((window, weights), result) in
-                self.windows.iter().zip(self.weights.chunks_exact(self.length)).zip(output)
-            {
-                let samples = &input[window.first..][..window.taps.next_multiple_of(LANES)];
-                let mut sums = [0.0; LANES];
-                for (group, weights) in
-                    samples.as_chunks::<LANES>().0.iter().zip(weights.as_chunks::<LANES>().0)
-                {
-                    (0..LANES).for_each(|lane| sums[lane] += (group[lane] - samples[0]) * weights[lane]);
+            let mut groups =
+                self.loads.runs(input.lanes_from(0), size_of::<[f32; GROUP]>()).zip(&self.weights);
+            for results in output.floats_mut().as_chunks_mut::<MAX_LANES>().0 {
+                let (mut firsts, mut sums) = ([0.0; MAX_LANES], [0.0; MAX_LANES]);
+                for (group, (runs, weights)) in (0..self.groups).zip(&mut groups) {
+                    for at in (0..MAX_LANES).step_by(S::LANES) {
+                        let taps = simd.load_transposed(&runs[at..]);
+                        if group == 0 {
+                            taps[0].store(&mut firsts[at..]);
+                        }
+                        let (first, mut sum) = (simd.load(&firsts[at..]), simd.load(&sums[at..]));
+                        for (tap, weights) in taps.into_iter().zip(weights) {
+                            sum = (tap - first).mul_add(simd.load(&weights[at..]), sum);
+                        }
+                        sum.store(&mut sums[at..]);
+                    }
                 }
-                let sum = (sums[0] + sums[2]) + (sums[1] + sums[3]) + samples[0];
-                *result = Floats::min(Floats::max(sum, low), high);
+                for at in (0..MAX_LANES).step_by(S::LANES) {
+                    let sum = simd.load(&firsts[at..]) + simd.load(&sums[at..]);
+                    sum.max(simd.splat(low)).min(simd.splat(high)).store(&mut results[at..]);
+                }
             }
         });
     }
@@ -57,12 +85,13 @@ pub fn add_stages<S: Simd>(
     simd: S,
     graph: &mut Graph,
     port: Port,
-    [horizontal, vertical]: [Arc<FloatFilter>; 2],
+    horizontal: Arc<HorizontalFilter>,
+    vertical: Arc<VerticalFilter>,
     limits: [f64; 2],
 ) -> Port {
     let (filter, blank) = (vertical.clone(), Row::new(horizontal.inputs, 0f32));
     let run = move |Call { row, taps, inputs, outputs, .. }: Call<'_, '_>| {
-        let (window, [sums, first]) = (filter.windows[row], outputs) else {
+        let ((window, weights), [sums, first]) = (&filter.0[row], outputs) else {
             unreachable!("the stage has two rows")
         };
         let (sums, first) = (sums.floats_mut(), first.floats_mut());
@@ -72,7 +101,7 @@ pub fn add_stages<S: Simd>(
                 first.copy_from_slice(samples);
                 sums.fill(0.0);
             } else {
-                accumulate(simd, sums, samples, Some(first), filter.weights[row * filter.length + tap]);
+                accumulate(simd, sums, samples, Some(first), weights[tap]);
             }
             if tap + 1 == window.taps {
                 accumulate(simd, sums, first, None, 1.0);
@@ -80,11 +109,16 @@ pub fn add_stages<S: Simd>(
         }
     };
     let rows = graph.add(&[port], vec![blank; 2], run)[0];
-    let span = MAX_SPAN.min(vertical.length * vertical.windows[0].step);
-    graph.set_windows(span, move |row| vertical.windows[row]);
-    graph.add(&[rows], vec![Row::new(horizontal.windows.len(), 0f32)], move |call| {
-        let input = call.inputs.get(rows, call.row).lanes_from(0);
-        horizontal.run_across(simd, input, limits.map(|limit| limit as f32), call.outputs[0].floats_mut())
+    let span =
+        vertical.0.iter().map(|(window, _)| window.taps * window.step).fold(1, usize::max).min(MAX_SPAN);
+    graph.set_windows(span, move |row| vertical.0[row].0);
+    graph.add(&[rows], vec![Row::new(horizontal.outputs, 0f32)], move |call| {
+        horizontal.run(
+            simd,
+            call.inputs.get(rows, call.row),
+            limits.map(|limit| limit as f32),
+            &mut call.outputs[0],
+        )
     })[0]
 }
 

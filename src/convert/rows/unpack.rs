@@ -2,7 +2,9 @@
 
 use super::packing::{Packing, Shape, Slot};
 use super::row::{BLOCK, Row};
-use crate::convert::simd::{InputRow, IntegerSimd, Words, bytes, deinterleave, interleaved, piece};
+use crate::convert::simd::{
+    InputRow, IntegerSimd, Words, bytes, deinterleave, interleaved, piece, transposed,
+};
 
 /// Runs `$body` on each block of `$size` bytes. The last one is padded with zeros. One check that
 /// `$rows` have room spares one for each store.
@@ -51,10 +53,7 @@ fn of_quads<S: IntegerSimd>(simd: S, block: &[u8; 64], orders: &[[u8; 32]; 2]) -
 
 #[inline(always)]
 fn of_packed64<S: IntegerSimd>(simd: S, block: &[u8; 128], orders: &[[u8; 32]; 2]) -> [S::Words; 4] {
-    let pieces = each!([0 1 2 3], |index| piece(simd, block, index).shuffle(simd.load_words(&orders[0])));
-    let (early, late) = (pieces[0].zip::<4>(pieces[1]), pieces[2].zip::<4>(pieces[3]));
-    let ([a, b], [c, d]) = (early[0].zip::<8>(late[0]), early[1].zip::<8>(late[1]));
-    [a, b, c, d]
+    transposed(each!([0 1 2 3], |index| piece(simd, block, index).shuffle(simd.load_words(&orders[0]))))
 }
 
 /// Packed 4:2:2 has all its luma in the first row, and leaves the third alone.

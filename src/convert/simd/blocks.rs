@@ -167,6 +167,14 @@ pub fn mean_of_bytes<S: IntegerSimd>(simd: S, first: S::Words, second: S::Words)
     rounded_up ^ ((first ^ second) & rounded_up & simd.splat_word(0x0101))
 }
 
+/// Within each half, transposes four vectors of 32-bit lanes.
+#[inline(always)]
+pub fn transposed<W: Words>([first, second, third, fourth]: [W; 4]) -> [W; 4] {
+    let ([a, b], [c, d]) = (first.zip::<4>(second), third.zip::<4>(fourth));
+    let ([first, second], [third, fourth]) = (a.zip::<8>(c), b.zip::<8>(d));
+    [first, second, third, fourth]
+}
+
 /// Interleaves the words of two vectors.
 #[inline(always)]
 pub fn interleaved<W: Words>([even, odd]: [W; 2]) -> [W; 2] {

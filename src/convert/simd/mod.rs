@@ -93,6 +93,8 @@ pub trait Simd: Copy + Send + Sync + 'static {
     fn splat(self, value: f32) -> Self::Floats;
     /// The first [`Self::LANES`] values.
     fn load(self, values: &[f32]) -> Self::Floats;
+    /// Four floats from the bytes of each of the first [`Self::LANES`] runs, with a lane for each run.
+    fn load_transposed(self, runs: &[&[u8]]) -> [Self::Floats; 4];
 }
 
 pub trait Floats:

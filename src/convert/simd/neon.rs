@@ -9,7 +9,7 @@ use bytemuck::cast;
 
 use super::{
     ByteSum, Floats, IntegerSimd, OCTAVE_SHIFT, OCTAVE_ZERO, QuadOrder, Simd, StoreHint, TripleOrder,
-    WORD_BIAS, Words,
+    WORD_BIAS, Words, bytes, transposed,
 };
 
 /// A vector of floats from one expression, in which the index is each register's.
@@ -75,6 +75,14 @@ impl Simd for Neon {
         let values = &values[..16];
         // SAFETY: `values` has 4 floats for each of the 4 registers.
         unsafe { each_register!(NeonFloats, |i| vld1q_f32(values.as_ptr().add(4 * i))) }
+    }
+
+    #[inline(always)]
+    fn load_transposed(self, runs: &[&[u8]]) -> [NeonFloats; 4] {
+        let columns = each!([0 8], |first| {
+            transposed(each!([0 1 2 3], |run| self.load_halves(bytes(runs[first + run], 0), bytes(runs[first + run + 4], 0))))
+        });
+        each!([0 1 2 3], |column| NeonFloats(cast([columns[0][column].0, columns[1][column].0])))
     }
 }
 

@@ -23,6 +23,11 @@ impl Simd for Portable {
     fn load(self, values: &[f32]) -> f32 {
         values[0]
     }
+
+    #[inline(always)]
+    fn load_transposed(self, runs: &[&[u8]]) -> [f32; 4] {
+        bytemuck::pod_read_unaligned(&runs[0][..16])
+    }
 }
 
 impl Floats for f32 {

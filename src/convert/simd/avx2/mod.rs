@@ -14,7 +14,7 @@ use std::sync::atomic::{Ordering, compiler_fence};
 
 use super::{
     ByteSum, Floats, IntegerSimd, OCTAVE_SHIFT, OCTAVE_ZERO, QuadOrder, Simd, StoreHint, TripleOrder,
-    WORD_BIAS, Words, piece,
+    WORD_BIAS, Words, bytes, piece, transposed,
 };
 
 /// A vector of floats from one expression, in which the index is each register's.
@@ -154,6 +154,14 @@ impl Simd for Avx2 {
         // SAFETY: `values` has 8 floats for each of the 2 registers, and `self` proves AVX2.
         unsafe { each_register!(Avx2Floats, |i| _mm256_loadu_ps(values.as_ptr().add(8 * i))) }
     }
+
+    #[inline(always)]
+    fn load_transposed(self, runs: &[&[u8]]) -> [Avx2Floats; 4] {
+        let columns = each!([0 8], |first| {
+            transposed(each!([0 1 2 3], |run| self.load_halves(bytes(runs[first + run], 0), bytes(runs[first + run + 4], 0))))
+        });
+        each!([0 1 2 3], |column| each_register!(Avx2Floats, |i| bytemuck::cast(columns[i][column].0)))
+    }
 }
 
 macro_rules! float_methods {
@@ -272,11 +280,9 @@ impl IntegerSimd for Avx2 {
 
     #[inline(always)]
     fn load_quads(self, block: &[u8; 128], order: &QuadOrder) -> [Avx2Words; 4] {
-        let pieces =
-            each!([0 1 2 3], |index| piece(self, block, index).shuffle(self.load_words(&order.reading)));
-        let ([a, b], [c, d]) = (pieces[0].zip::<4>(pieces[1]), pieces[2].zip::<4>(pieces[3]));
-        let ([first, second], [third, fourth]) = (a.zip::<8>(c), b.zip::<8>(d));
-        [first, second, third, fourth]
+        transposed(
+            each!([0 1 2 3], |index| piece(self, block, index).shuffle(self.load_words(&order.reading))),
+        )
     }
 
     #[inline(always)]
