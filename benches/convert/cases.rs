@@ -16,6 +16,8 @@ pub struct Case {
     pub libyuv: Option<&'static str>,
     /// Frames are rotated through at least this much memory, so that none sits in a cache.
     pub cache_bytes: usize,
+    /// Of a format that has alpha.
+    pub is_translucent: bool,
 }
 
 impl Case {
@@ -23,7 +25,13 @@ impl Case {
         let mut conversion = undithered(plain_side(from, input), plain_side(to, output), 1920, 1080);
         (conversion.input.chroma_site.left, conversion.output.chroma_site.left) = (true, true);
         conversion.options.dither = Dither::Auto;
-        Self { name: format!("{from} to {to}"), conversion, libyuv: None, cache_bytes: 96 << 20 }
+        Self {
+            name: format!("{from} to {to}"),
+            conversion,
+            libyuv: None,
+            cache_bytes: 96 << 20,
+            is_translucent: true,
+        }
     }
 
     /// libyuv's own conversions are BT.601, with chroma repeated going up and averaged going down.
@@ -80,6 +88,9 @@ impl Case {
         let waves = [(131.0, 47.0), (89.0, 71.0), (173.0, 59.0)]
             .map(|(across, down)| (wave(width, across), wave(height, down)));
         Picture::from_fn(input.format, width, height, |component, x, y, max| {
+            if component == 3 && !self.is_translucent {
+                return max;
+            }
             if component == 3 || input.format.coding == Coding::Palette {
                 return max - (x % 200) as u32 % (max + 1);
             }
@@ -167,7 +178,17 @@ pub fn resizes() -> Vec<Case> {
         ("BGRx", full_hd, "NV12", hd, Bilinear),
         ("BGRA", full_hd, "BGRA", [896, 504], Bilinear),
         ("P010_10LE", uhd, "P010_10LE", full_hd, Bilinear),
+        ("P010_10LE", full_hd, "P010_10LE", hd, Bilinear),
         ("I420", full_hd, "I420", hd, Lanczos),
     ];
-    cases.map(|(from, size, to, new_size, method)| Case::scaled(from, size, to, new_size, method)).into()
+    let translucent = Case::scaled("BGRA", full_hd, "BGRA", [896, 504], Bilinear);
+    let opaque = |(from, size, to, new_size, method)| Case {
+        is_translucent: false,
+        ..Case::scaled(from, size, to, new_size, method)
+    };
+    cases
+        .into_iter()
+        .map(opaque)
+        .chain([translucent.named("BGRA 1920x1080 to BGRA 896x504, translucent")])
+        .collect()
 }

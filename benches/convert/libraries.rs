@@ -13,7 +13,7 @@ use crate::contender::{Contender, Ring};
 use crate::media;
 use crate::picture::Picture;
 
-fn load(name: &str) -> Library {
+pub fn load(name: &str) -> Library {
     // SAFETY: these libraries have no harmful initialisers.
     unsafe { Library::new(libloading::library_filename(name)) }
         .unwrap_or_else(|error| panic!("{error}; scripts/bench installs it"))
@@ -26,6 +26,8 @@ macro_rules! call {
         unsafe { $library.get::<unsafe extern "C" fn($($kind),*) $(-> $result)?>($name.as_bytes()).unwrap()($($value),*) }
     }};
 }
+
+pub(crate) use call;
 
 fn is_lanczos(case: &Case) -> bool {
     case.conversion.scaling.is_some_and(|scaling| scaling.method == ScaleMethod::Lanczos)
@@ -225,11 +227,15 @@ pub struct Zimg {
 impl Zimg {
     pub fn new(case: &Case) -> Option<Self> {
         let Conversion { input, output, width, height, options, scaling } = case.conversion;
+        // Alpha is only work where it has to weigh the colour.
+        let has_alpha =
+            case.is_translucent && scaling.is_some() && input.format.has_alpha() && output.format.has_alpha();
         let sides = [input, output].map(|side| {
             let is_twin = |format: &&gstv4l2color::convert::PixelFormat| {
                 let own = side.format;
                 (format.family, format.subsampling, format.depth())
                     == (own.family, own.subsampling, own.depth())
+                    && format.has_alpha() == has_alpha
                     && format.fields[..3].iter().flatten().map(|field| field.plane).sum::<usize>() == 3
             };
             Side { format: FORMATS.iter().find(is_twin).unwrap(), ..side }
@@ -266,7 +272,7 @@ impl Zimg {
             field_parity: 0,
             chroma_location: 0,
             active_region: [f64::NAN; 4],
-            alpha: 0,
+            alpha: has_alpha.into(),
         });
         to.size = case.conversion.output_size().map(|length| length as c_uint);
         let filter = if is_lanczos(case) { 5 } else { 1 };

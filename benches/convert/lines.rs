@@ -1,8 +1,9 @@
-//! Rows that race two `gst-launch` descriptions, for what no library does alike.
+//! Sensors and HDR: rows that race a `gst-launch` description against one peer each.
 
 use std::collections::VecDeque;
 
 use crate::contender::{Contender, TURN, race};
+use crate::opencv::OpenCvDemosaic;
 use crate::{ROUNDS, media};
 
 const SIZE: &str = "width=1920,height=1080,framerate=30/1";
@@ -17,7 +18,7 @@ struct Line {
 }
 
 impl Line {
-    fn boxed(description: &str, [input, output]: [&str; 2], frame: &[u8]) -> Option<Box<dyn Contender>> {
+    fn boxed(description: &str, [input, output]: [&str; 2], frame: &[u8]) -> Box<dyn Contender> {
         let mut harness = gst_check::Harness::new_parse(description);
         harness.set_caps_str(&format!("{input},{SIZE}"), output);
         let copy = |_| {
@@ -29,7 +30,7 @@ impl Line {
         let inputs: VecDeque<_> = (0..CACHE_BYTES / frame.len()).map(copy).collect();
         let outputs =
             inputs.iter().take(24).map(|input| harness.push_and_pull(input.clone()).unwrap()).collect();
-        Some(Box::new(Self { harness, inputs, outputs }))
+        Box::new(Self { harness, inputs, outputs })
     }
 }
 
@@ -52,43 +53,34 @@ pub fn run() {
     let (bgrx, nv12) = ("video/x-raw,format=BGRx", "video/x-raw,format=NV12");
     let developed = "target=encoder black-level=256 red-gain=1.8 blue-gain=1.5 color-matrix=1.8,-0.6,-0.2,-0.3,1.6,-0.3,0,-0.7,1.7";
     let ours = |properties: &str| format!("v4l2colorconvert n-threads=1 {properties}");
-    let rows = [
-        ("8-bit Bayer to BGRx, mhc", "", Some("bayer2rgb".to_owned()), [bayer, bgrx], &bytes),
-        (
-            "8-bit Bayer to BGRx, bilinear",
-            "demosaic=bilinear",
-            Some("bayer2rgb".to_owned()),
-            [bayer, bgrx],
-            &bytes,
-        ),
-        (
-            "12-bit Bayer with gains, matrix and curve to NV12",
-            developed,
-            None,
-            ["video/x-bayer,format=bggr12le", nv12],
-            &deep,
-        ),
-        (
-            "PQ to NV12, perceptual",
-            "target=encoder",
-            Some(ours("target=encoder tone-map=bt2390")),
-            [pq, nv12],
-            &hdr,
-        ),
-        (
-            "PQ to BGRx, perceptual",
-            "target=screen",
-            Some(ours("target=screen tone-map=bt2390")),
-            [pq, bgrx],
-            &hdr,
-        ),
-    ];
-    println!("\n| 1080p, one thread | Ours | bayer2rgb, or bt2390 | That / ours |\n|---|---|---|---|");
-    for (name, properties, peer, caps, frame) in rows {
-        let contenders = [Some(ours(properties)), peer].map(|line| Line::boxed(&line?, caps, frame));
-        let times = race(contenders.into(), ROUNDS, TURN);
-        let own = times[0].unwrap();
-        let peer = times[1].map_or("- | -".to_owned(), |time| format!("{time:.2} | {:.2}x", time / own));
-        println!("| {name} | {own:.2} | {peer} |");
+    println!("\n| 1080p, one thread | Ours | Peer | Its time | Peer / ours |\n|---|---|---|---|---|");
+    for method in ["mhc", "bilinear"] {
+        let lines = [&ours(&format!("demosaic={method}")), "bayer2rgb"];
+        row(
+            &format!("8-bit Bayer to BGRx, {method}"),
+            "bayer2rgb",
+            lines.map(|line| Line::boxed(line, [bayer, bgrx], &bytes)),
+        );
     }
+    let raw = Line::boxed(&ours(developed), ["video/x-bayer,format=bggr12le", nv12], &deep);
+    let opencv = OpenCvDemosaic::new(&deep, [1920, 1080], CACHE_BYTES / deep.len());
+    row(
+        "12-bit Bayer with gains, matrix and curve to NV12",
+        "OpenCV's edge-aware demosaic alone",
+        [raw, Box::new(opencv)],
+    );
+    for (name, caps, target) in [("NV12", nv12, "encoder"), ("BGRx", bgrx, "screen")] {
+        let lines =
+            ["perceptual", "bt2390"].map(|tone_map| ours(&format!("target={target} tone-map={tone_map}")));
+        row(
+            &format!("PQ to {name}, perceptual"),
+            "bt2390",
+            lines.map(|line| Line::boxed(&line, [pq, caps], &hdr)),
+        );
+    }
+}
+
+fn row(name: &str, peer: &str, contenders: [Box<dyn Contender>; 2]) {
+    let times: Vec<f64> = race(contenders.map(Some).into(), ROUNDS, TURN).into_iter().flatten().collect();
+    println!("| {name} | {:.2} | {peer} | {:.2} | {:.2}x |", times[0], times[1], times[1] / times[0]);
 }

@@ -11,6 +11,7 @@ mod contender;
 mod element;
 mod libraries;
 mod lines;
+mod opencv;
 mod stack;
 mod sweep;
 
