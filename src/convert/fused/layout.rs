@@ -76,7 +76,7 @@ pub enum Bytes444 {
 }
 
 #[derive(Clone, Copy)]
-#[expect(clippy::large_enum_variant, reason = "as for `Bytes444`")]
+
 pub enum Layout {
     Bytes444(Bytes444),
     /// Chroma on every second pixel.

@@ -8,6 +8,7 @@
 mod buffers;
 mod decimate;
 mod dispatch;
+mod ending;
 mod layout;
 mod light;
 mod loops;
@@ -16,7 +17,6 @@ mod mosaic;
 mod packed;
 mod packed_pixels;
 mod passes;
-mod pixel_writer;
 mod planning;
 mod read;
 mod single_pass;
@@ -29,12 +29,12 @@ use super::repack::Copies;
 use super::simd::{StoreHint, Tier};
 use buffers::{Scratch, Siting};
 use decimate::Decimate;
+pub use ending::{Ending, WordRows};
 use layout::{Bytes444, Layout};
 use matrix::{AverageChain, Coefficients};
 use mosaic::{Mosaic, MosaicFrame};
 use packed::{Pack, Unpack};
 use passes::Passes;
-pub use pixel_writer::PixelWriter;
 
 /// Pixels to a block. A row's last block overlaps the one before, so no row may be shorter.
 const BLOCK: usize = 32;

@@ -65,17 +65,16 @@ impl<'frame> MosaicFrame<'frame> {
         // The smaller ring of the smaller filter stays in the first-level cache.
         let reach = if is_mhc { REACH } else { 1 };
         let mut slots = [0; TAPS];
-        for tap in REACH - reach..=REACH + reach {
-            let row = mirrored((job.row + tap) as isize - REACH as isize, height);
-            let slot = if is_mhc { row % TAPS } else { row % 3 };
-            if std::mem::replace(&mut ring.held[slot], row + 1) != row + 1 {
+        for (tap, slot) in (0..).zip(&mut slots[REACH - reach..=REACH + reach]) {
+            let row = mirrored((job.row + tap) as isize - reach as isize, height);
+            *slot = if is_mhc { row % TAPS } else { row % 3 };
+            if std::mem::replace(&mut ring.held[*slot], row + 1) != row + 1 {
                 with_pair_reader!(self.planes, layout, |reader| job.level(
                     reader(row),
                     self.levels[row % 2],
-                    &mut ring.rows[slot]
+                    &mut ring.rows[*slot]
                 ));
             }
-            slots[tap] = slot;
         }
         let colours = format.mosaic.expect("the format is a mosaic")[job.row % 2];
         Demosaiced {

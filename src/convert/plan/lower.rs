@@ -98,7 +98,9 @@ fn lower(conversion: &Conversion, Content { scan, is_opaque }: Content) -> Vec<O
         dither => dither == Dither::Bayer,
     };
 
-    let mut ops = vec![Op::Unpack(Codes::new(&input, size))];
+    let mut codes = Codes::new(&input, size);
+    codes.is_opaque = is_opaque && conversion.scales_straight_alpha();
+    let mut ops = vec![Op::Unpack(codes)];
     let decode = if !conversion.has_levels() {
         to_codes(input).inverse().without_residue()
     } else if input.format.mosaic.is_some() {

@@ -82,6 +82,8 @@ pub struct Codes {
     pub is_computed: bool,
     /// Whether that came straight from `Levels` or `Demosaic`.
     pub is_from_sensor: bool,
+    /// Whether any alpha has been seen to be at its maximum.
+    pub is_opaque: bool,
 }
 
 impl Codes {
@@ -91,7 +93,16 @@ impl Codes {
             ALPHA => Levels::full(bits[ALPHA]),
             _ => side.colorimetry.levels(component, bits[component]),
         });
-        Self { format: side.format, width, height, bits, levels, is_computed: false, is_from_sensor: false }
+        Self {
+            format: side.format,
+            width,
+            height,
+            bits,
+            levels,
+            is_computed: false,
+            is_from_sensor: false,
+            is_opaque: false,
+        }
     }
 
     /// With R'G'B' of these levels in place of the format's colour.
@@ -104,6 +115,11 @@ impl Codes {
     /// Whether a component's samples are those in the frame.
     pub fn is_stored(&self, component: usize) -> bool {
         component == ALPHA || !self.is_computed
+    }
+
+    /// Whether there is alpha to carry over.
+    pub fn has_alpha(&self) -> bool {
+        self.format.has_alpha() && !self.is_opaque
     }
 
     pub fn bits(&self, component: usize) -> u32 {

@@ -63,7 +63,7 @@ impl Affine {
     pub fn expression(&self, component: usize) -> Expression {
         let levels = self.output.levels(component);
         if component == ALPHA {
-            return match self.input.format.has_alpha() {
+            return match self.input.has_alpha() {
                 true => {
                     Expression::Scaled { source: ALPHA, gain: levels.span / self.input.levels(ALPHA).span }
                 }

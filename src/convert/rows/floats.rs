@@ -150,8 +150,7 @@ impl<S: Simd> Stages for FloatStages<S> {
         for plane in affine.computed_planes() {
             let bits = |field: Field| u64::from(field.max_code()) << field.shift;
             // Opaque alpha among the colours is set with the padding.
-            let is_filler =
-                |component: usize| component == ALPHA && plane == 0 && !affine.input.format.has_alpha();
+            let is_filler = |component: usize| component == ALPHA && plane == 0 && !affine.input.has_alpha();
             let mut filler = if format.pads_with_ones() { u64::MAX } else { 0 };
             let mut fields = Vec::new();
             for (component, field) in format.fields_in(plane) {

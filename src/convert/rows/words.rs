@@ -1,6 +1,7 @@
 //! The stages in 16-bit words.
 
 use std::array::from_fn;
+use std::sync::Arc;
 
 use super::frame_rows::{NewRows, Prefetch};
 use super::graph::{Call, Graph, Port};
@@ -16,7 +17,7 @@ use crate::color::Levels;
 use crate::convert::conversion::Demosaic;
 use crate::convert::format::Coding;
 use crate::convert::frame::MAX_PLANES;
-use crate::convert::fused::PixelWriter;
+use crate::convert::fused::{Ending, WordRows};
 use crate::convert::linear::{LinearLightPlan, Lut};
 use crate::convert::plan::{Affine, Codes, Expression, FilterBank, Nonlinear, Resampling};
 use crate::convert::sensor::levels::DEVELOPED_LEVELS;
@@ -26,6 +27,11 @@ pub struct WordStages<S>(pub S);
 
 fn blank(samples: usize) -> Row {
     Row::new(samples, 0u16)
+}
+
+/// A source that has no gain has no row either, so another stands in for it.
+fn stand_in(ports: &Ports, source: usize) -> usize {
+    (source..3).chain(0..3).find(|&source| ports[source].is_some()).unwrap_or(0)
 }
 
 impl<S: IntegerSimd> Stages for WordStages<S> {
@@ -160,11 +166,8 @@ impl<S: IntegerSimd> Stages for WordStages<S> {
 
     fn pack(&self, graph: &mut Graph, sources: [Ports; 4], affine: &Affine) {
         let (simd, output, store_hint) = (self.0, affine.output, StoreHint::for_frame(&affine.output));
-        if let (Some(writer), [Some(a), Some(b), Some(c), _]) = (PixelWriter::new(affine), sources[0]) {
-            graph.add(&[a, b, c], Vec::new(), move |Call { row, inputs, band, .. }| {
-                writer.write(simd, [a, b, c].map(|port| inputs.get(port, row).lanes_from(0)), row, band);
-            });
-            return graph.set_sink(1);
+        if let Some(ending) = Ending::new(affine) {
+            return self.add_ending(graph, sources, &output, Arc::new(ending));
         }
         let feeds = self.components(graph, sources, affine);
         for plane in affine.computed_planes() {
@@ -196,6 +199,29 @@ impl<S: IntegerSimd> Stages for WordStages<S> {
 }
 
 impl<S: IntegerSimd> WordStages<S> {
+    fn add_ending(&self, graph: &mut Graph, sources: [Ports; 4], output: &Codes, ending: Arc<Ending>) {
+        // Luma is in the first plane, and the second has chroma.
+        for plane in 0..=usize::from(output.format.is_subsampled()) {
+            let (simd, ending, row_bytes) =
+                (self.0, ending.clone(), output.format.plane_shape(plane, output.width, 1).row_bytes);
+            let (ports, store_hint) = (
+                from_fn(|source| {
+                    sources[plane][stand_in(&sources[plane], source)].expect("a mix has sources")
+                }),
+                StoreHint::for_frame(output),
+            );
+            graph.add(&ports, Vec::new(), move |Call { row, inputs, band, .. }| {
+                let rows = WordRows(ports.map(|port| inputs.get(port, row).lanes_from(0)));
+                store_hint.prefetch_below(simd, band, plane, row, row_bytes);
+                match plane {
+                    0 => ending.write_line(simd, rows, row, band),
+                    _ => ending.write_chroma(simd, rows, row, band),
+                }
+            });
+            graph.set_sink(output.format.lines_per_row(plane));
+        }
+    }
+
     /// The words of each component of the output, and how they become codes.
     fn components(&self, graph: &mut Graph, sources: [Ports; 4], affine: &Affine) -> [(Port, Quantizer); 4] {
         let Affine { input, output, .. } = affine;
@@ -218,10 +244,8 @@ impl<S: IntegerSimd> WordStages<S> {
                 weights: from_fn(|source| weight(c, source, affine.matrix.0[c][source])),
                 zero: zero(c),
             };
-            // A source that has no gain has no row either, so another stands in for it.
-            let has_row = |&source: &usize| sources[members[0]][source].is_some();
             let inputs: [_; 3] =
-                from_fn(|source| source_of(members[0], (source..3).chain(0..).find(has_row).unwrap_or(0)));
+                from_fn(|source| source_of(members[0], stand_in(&sources[members[0]], source)));
             let ports = matrix::add_stage(
                 self.0,
                 graph,
