@@ -1,6 +1,8 @@
-//! What the elements that open a device share: its errors and its controls.
+//! What the elements that open a device share: its errors, its waker and its controls.
 
-use crate::v4l2::{Cause, ControlId, ControlValue, Device, Error};
+use once_cell::sync::OnceCell;
+
+use crate::v4l2::{Cause, ControlId, ControlValue, Device, Error, Waker};
 
 pub fn error_message(error: &Error) -> gst::ErrorMessage {
     let kind = match error.cause {
@@ -18,6 +20,12 @@ pub fn error_message(error: &Error) -> gst::ErrorMessage {
         Cause::Limit { .. } | Cause::Layout(_) | Cause::Unsupported(_) => gst::ResourceError::Settings,
     };
     gst::error_msg!(kind, ("{error}"))
+}
+
+/// Makes an element's waker on its first start, and resets it on any other.
+pub fn ready_waker(waker: &OnceCell<Waker>) -> Result<(), gst::ErrorMessage> {
+    let failed = |errno| gst::error_msg!(gst::ResourceError::Failed, ("Cannot make an eventfd: {errno}"));
+    waker.get_or_try_init(Waker::new).map(Waker::reset).map_err(failed)
 }
 
 #[derive(Clone, Debug, PartialEq, Eq)]

@@ -49,11 +49,12 @@ pub fn fraction(rate: Rate) -> gst::Fraction {
 
 /// The rates in a structure's `framerate`, unless that is a range.
 pub fn listed_rates(structure: &gst::StructureRef) -> Vec<Rate> {
-    let fractions: Vec<gst::Fraction> = match structure.get::<gst::ListRef>("framerate") {
-        Ok(list) => list.as_slice().iter().filter_map(|value| value.get().ok()).collect(),
-        Err(_) => structure.get("framerate").into_iter().collect(),
-    };
-    fractions.into_iter().filter_map(rate_of).collect()
+    super::choices(structure, "framerate").iter().filter_map(|value| rate_of(value.get().ok()?)).collect()
+}
+
+/// Whether a structure names a scan, and not the progressive one.
+pub fn is_interlaced(structure: &gst::StructureRef) -> bool {
+    structure.get::<&str>("interlace-mode").is_ok_and(|mode| mode != "progressive")
 }
 
 /// `None` for the variable rate, 0/1.

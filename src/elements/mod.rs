@@ -58,12 +58,17 @@ fn video_format(name: &str) -> Option<gst_video::VideoFormat> {
     name.parse().ok().filter(|&format| format != gst_video::VideoFormat::Unknown)
 }
 
-/// The strings that a caps field allows; none when it is absent.
-fn strings<'a>(structure: &'a gst::StructureRef, field: &str) -> Vec<&'a str> {
+/// Each value of a caps field's list, or else the one that it has; none when it is absent.
+fn choices<'a>(structure: &'a gst::StructureRef, field: &str) -> &'a [glib::SendValue] {
     match structure.get::<gst::ListRef>(field) {
-        Ok(list) => list.as_slice().iter().filter_map(|value| value.get().ok()).collect(),
-        Err(_) => structure.get(field).into_iter().collect(),
+        Ok(list) => list.as_slice(),
+        Err(_) => structure.value(field).map_or(&[], std::slice::from_ref),
     }
+}
+
+/// The strings that a caps field allows.
+fn strings<'a>(structure: &'a gst::StructureRef, field: &str) -> Vec<&'a str> {
+    choices(structure, field).iter().filter_map(|value| value.get().ok()).collect()
 }
 
 fn filtered(caps: gst::Caps, filter: Option<&gst::Caps>) -> gst::Caps {

@@ -19,6 +19,19 @@ pub struct Place {
     pub stride: usize,
 }
 
+/// Where a driver's planes lie in a buffer whose memories have these lengths.
+pub fn places(layout: &Layout, lengths: impl Iterator<Item = usize> + Clone) -> impl Iterator<Item = Place> {
+    layout.planes.iter().map(move |plane| Place {
+        offset: lengths.clone().take(plane.memory).sum::<usize>() + plane.offset,
+        stride: plane.stride,
+    })
+}
+
+/// Unlike grey's, a row of Bayer is a multiple of four samples.
+pub fn bayer_stride(width: u32, is_deep: bool) -> usize {
+    (width as usize).next_multiple_of(4) << usize::from(is_deep)
+}
+
 #[derive(Clone)]
 pub struct DefaultLayout {
     /// For raw video.
@@ -46,8 +59,7 @@ impl DefaultLayout {
             }
             Content::Bayer(name) => {
                 let size = caps.structure(0).and_then(super::format_caps::size_of).ok_or_else(unknown)?;
-                let stride =
-                    (size.width as usize).next_multiple_of(4) * if name.ends_with("le") { 2 } else { 1 };
+                let stride = bayer_stride(size.width, name.ends_with("le"));
                 let rows = layout.planes.first().map_or(0, |plane| plane.rows);
                 Ok(Self { info: None, planes: vec![Place { offset: 0, stride }], size: stride * rows })
             }

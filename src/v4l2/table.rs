@@ -42,6 +42,11 @@ impl FormatRow {
         }
     }
 
+    /// Its place in the table, which breaks ties between formats. An opaque one comes last.
+    pub fn position(&self) -> usize {
+        FORMAT_TABLE.iter().take_while(|row| row.fourcc != self.fourcc).count()
+    }
+
     pub fn is_repacked(&self) -> bool {
         !self.recipes.is_empty()
     }

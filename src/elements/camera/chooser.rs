@@ -12,7 +12,7 @@ use super::{V4l2ColorCamera, decoders};
 use crate::elements::format_caps::{self, row_of};
 use crate::elements::source::ModeChooser;
 use crate::elements::wording::{self, listed};
-use crate::elements::{lock, strings};
+use crate::elements::{choices, lock, strings};
 use crate::v4l2::{Content, Device, Format, FourCc, Offer, Rate};
 
 /// How many modes are tried, should the driver refuse the best. Each can take a USB camera a while.
@@ -31,12 +31,9 @@ pub struct Chooser {
     pub choice: Mutex<Option<Choice>>,
 }
 
-/// The alternatives of a field: each value of a list, and otherwise the one that it has, if any.
+/// The choices of a field, or one `None` when it is absent.
 fn alternatives<'a>(structure: &'a gst::StructureRef, field: &str) -> Vec<Option<&'a glib::SendValue>> {
-    match structure.get::<gst::ListRef>(field) {
-        Ok(list) => list.as_slice().iter().map(Some).collect(),
-        Err(_) => vec![structure.value(field).ok()],
-    }
+    if structure.has_field(field) { choices(structure, field).iter().map(Some).collect() } else { vec![None] }
 }
 
 fn lengths(value: Option<&glib::SendValue>) -> RangeInclusive<u32> {

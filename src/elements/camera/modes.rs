@@ -6,9 +6,7 @@ use std::ops::RangeInclusive;
 
 use crate::color::Family;
 use crate::convert::PixelFormat;
-use crate::v4l2::{
-    Content, Device, FORMAT_TABLE, Format, FormatRow, FourCc, Offer, Rate, Rates, Size, SizeOffer, Source,
-};
+use crate::v4l2::{Content, Device, Format, FormatRow, FourCc, Offer, Rate, Rates, Size, SizeOffer, Source};
 
 const FULL_HD: Size = Size { width: 1920, height: 1080 };
 /// Film's rate, in frames a second, from which motion looks smooth.
@@ -226,7 +224,7 @@ impl Modes {
                 .rate
                 .map_or(0, |rate| ((rate.per_second() - usual).abs() * 1000.0) as u64),
             not_the_current_format: mode.fourcc != self.current.fourcc,
-            table_position: FORMAT_TABLE.iter().take_while(|known| known.fourcc != mode.fourcc).count(),
+            table_position: row.position(),
         }
     }
 

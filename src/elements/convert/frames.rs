@@ -9,6 +9,7 @@ use super::foreign::{Extents, Staging};
 use super::formats;
 use crate::color::Family;
 use crate::convert::{Coding, Converter, MAX_DIMENSION, MAX_PLANES, PixelFormat, Plane, PlaneMut, Scan};
+use crate::elements::planes::bayer_stride;
 use crate::elements::{drm, label, wording};
 
 /// What caps say of the buffers on one pad.
@@ -50,8 +51,7 @@ impl FrameShape {
         let unusable = |_| format!("GStreamer cannot lay out {}", wording::summary(caps));
         let mut info = VideoInfo::from_caps(&caps_for_layout).map_err(unusable)?;
         if format.mosaic.is_some() {
-            // Unlike grey's, a row of Bayer is a multiple of four samples.
-            let stride = format.plain_row_bytes(0, (info.width() as usize).next_multiple_of(4));
+            let stride = bayer_stride(info.width(), format.depth() > 8);
             let builder = VideoInfo::builder(info.format(), info.width(), info.height())
                 .interlace_mode(info.interlace_mode());
             info = builder

@@ -5,9 +5,7 @@ use crate::elements::format_caps::{self, has_pixels, row_of};
 use crate::elements::label::{self, COLORIMETRY, Label};
 use crate::elements::spelling::Tuple;
 use crate::elements::strings;
-use crate::v4l2::{
-    Content, Device, Error, FORMAT_TABLE, Field, Format, FormatRow, Rates, Size, SizeOffer, Source,
-};
+use crate::v4l2::{Content, Device, Error, Field, Format, FormatRow, Rates, Size, SizeOffer, Source};
 
 /// Whether frames go to the driver as GStreamer has them.
 fn is_writable(row: &FormatRow) -> bool {
@@ -121,7 +119,7 @@ impl Offers {
         let (current, source, mut catalog) =
             (device.format().unwrap_or_default(), device.source(), device.catalog()?);
         catalog.retain(|offer| is_writable(&row_of(offer.fourcc)));
-        catalog.sort_by_key(|offer| FORMAT_TABLE.iter().position(|row| row.fourcc == offer.fourcc));
+        catalog.sort_by_key(|offer| FormatRow::of(offer.fourcc).position());
         let size = if current.size.width == 0 { FALLBACK_SIZE } else { current.size };
         let kind = |row: &FormatRow| {
             (row.family, row.is_bayer(), row.is_jpeg(), (!has_pixels(row)).then(|| media(row)))

@@ -9,8 +9,8 @@ use gst::subclass::prelude::*;
 use gst_video::{BUFFER_POOL_OPTION_VIDEO_META, VideoFrameFlags, VideoInfo, VideoMeta};
 use once_cell::sync::OnceCell;
 
-use super::stream::{Stream, places};
-use crate::elements::planes::Place;
+use super::stream::Stream;
+use crate::elements::planes::{Place, places};
 use crate::v4l2::{Layout, OutputQueue};
 
 /// How many buffers are never lent, so that a frame from elsewhere always finds one. A display keeps one
@@ -55,7 +55,7 @@ impl Terms {
         let queue = self.queue.upgrade()?;
         let payloads = queue.lend(RESERVE).ok()??;
         let lengths: Vec<usize> = payloads.iter().map(|payload| payload.range().len()).collect();
-        let places = places(&self.layout, &lengths);
+        let places = places(&self.layout, lengths.iter().copied()).collect::<Vec<Place>>();
         // Writers take whole strides, and without the meta they take the planes for one block.
         let is_whole = self.layout.planes.iter().all(|plane| plane.padded_end() <= lengths[plane.memory]);
         if !is_whole

@@ -7,10 +7,8 @@ use gst_video::{VideoBufferFlags, VideoMeta};
 
 use super::session::NegotiatedFormat;
 use crate::elements::dmabuf;
-use crate::elements::planes::{DefaultLayout, Place};
-use crate::v4l2::{
-    Cause, Device, Error, Field, FrameStamp, Imported, Layout, OutputQueue, Payload, Transport,
-};
+use crate::elements::planes::{DefaultLayout, Place, places};
+use crate::v4l2::{Cause, Device, Error, Field, FrameStamp, Imported, OutputQueue, Payload, Transport};
 
 pub enum Sent {
     InPlace,
@@ -24,16 +22,6 @@ pub struct Stream {
     pub negotiated: NegotiatedFormat,
     pub default_layout: DefaultLayout,
     pub queue: Arc<OutputQueue>,
-}
-
-/// Where the driver's planes lie in a buffer whose memories have these lengths.
-pub fn places(layout: &Layout, lengths: &[usize]) -> Vec<Place> {
-    let start = |memory: usize| lengths.iter().take(memory).sum::<usize>();
-    layout
-        .planes
-        .iter()
-        .map(|plane| Place { offset: start(plane.memory) + plane.offset, stride: plane.stride })
-        .collect()
 }
 
 impl Stream {
@@ -129,7 +117,7 @@ impl Stream {
         let lengths: Vec<usize> = buffer.iter_memories().map(|memory| memory.size()).collect();
         let is_as_the_drivers = lengths.len() == stamp.bytes.len()
             && lengths.iter().zip(&stamp.bytes).all(|(length, needed)| length >= needed)
-            && found == places(&self.negotiated.layout, &lengths);
+            && places(&self.negotiated.layout, lengths.iter().copied()).eq(found.iter().copied());
         let sent = |had_room: bool, how: Sent| if had_room { how } else { Sent::NotYet };
         let unreadable = |_| self.refusal("a buffer cannot be mapped".to_owned());
         self.queue.collect()?;

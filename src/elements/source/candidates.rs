@@ -2,9 +2,7 @@
 
 use super::peer_caps::PeerCaps;
 use crate::elements::format_caps;
-use crate::v4l2::{
-    Content, FORMAT_TABLE, Field, Format, FourCc, Offer, Rate, Rates, Size, SizeOffer, Source, Span,
-};
+use crate::v4l2::{Content, Field, Format, FourCc, Offer, Rate, Rates, Size, SizeOffer, Source, Span};
 
 /// What a mode runs at when nobody asks for a rate.
 const USUAL_RATE: (i32, i32) = (30, 1);
@@ -97,10 +95,7 @@ impl Preference {
                     needs_help: !stays && (row.is_repacked() || row.content == Content::Opaque),
                     peer: peer_index,
                     distance,
-                    table_position: FORMAT_TABLE
-                        .iter()
-                        .take_while(|known| known.fourcc != offer.fourcc)
-                        .count(),
+                    table_position: row.position(),
                 };
                 ranked.push((rank, candidate));
             }

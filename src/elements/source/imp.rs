@@ -16,7 +16,9 @@ use super::interfaces::Channels;
 use super::offers;
 use super::session::Session;
 use super::settings::{self, Settings};
-use crate::elements::device::{ControlKey, ControlSetting, error_message, named_controls, set_controls};
+use crate::elements::device::{
+    ControlKey, ControlSetting, error_message, named_controls, ready_waker, set_controls,
+};
 use crate::elements::report::{self, CurrentFormat};
 use crate::elements::values::DeviceFlags;
 use crate::elements::{AUTHOR, filtered, lock, typed};
@@ -281,12 +283,7 @@ impl ElementImpl for V4l2ColorSrc {
 
 impl BaseSrcImpl for V4l2ColorSrc {
     fn start(&self) -> Result<(), gst::ErrorMessage> {
-        let waker = self.waker.get_or_try_init(Waker::new);
-        waker
-            .map_err(|errno| {
-                gst::error_msg!(gst::ResourceError::Failed, ("Cannot make an eventfd: {errno}"))
-            })?
-            .reset();
+        ready_waker(&self.waker)?;
         let path = lock(&self.settings).device.clone();
         if self.session().is_none_or(|session| session.device.path != path || session.device.is_gone()) {
             self.open_for_start()?;

@@ -7,7 +7,7 @@ use gst_video::{VideoBufferFlags, VideoFrameFlags, VideoInfo, VideoMeta};
 use super::allocation::Allocation;
 use super::dmabuf;
 use super::negotiated::NegotiatedFormat;
-use crate::elements::planes::{DefaultLayout, Place, TILE_COUNT_BITS, tile_bytes};
+use crate::elements::planes::{self, DefaultLayout, Place, TILE_COUNT_BITS, tile_bytes};
 use crate::v4l2::{Field, Frame, Layout, Payload, PlaneLayout, Repacker};
 
 pub struct Output {
@@ -84,10 +84,7 @@ impl Output {
 
     /// Each plane's place in a buffer made of these payloads.
     fn places(&self, payloads: &[Payload]) -> impl Iterator<Item = Place> {
-        self.layout.planes.iter().map(move |plane| {
-            let before: usize = payloads[..plane.memory].iter().map(|payload| payload.range().len()).sum();
-            Place { offset: before + plane.offset, stride: plane.stride }
-        })
+        planes::places(&self.layout, payloads.iter().map(|payload| payload.range().len()))
     }
 
     pub fn can_share(&self, payloads: &[Payload]) -> bool {

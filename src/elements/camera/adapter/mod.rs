@@ -58,8 +58,7 @@ pub struct AdapterImp {
 }
 
 fn is_interlaced(caps: &gst::Caps) -> bool {
-    caps.iter()
-        .any(|structure| structure.get::<&str>("interlace-mode").is_ok_and(|mode| mode != "progressive"))
+    caps.iter().any(crate::elements::format_caps::is_interlaced)
 }
 
 impl Adapter {

@@ -16,7 +16,7 @@ use super::session::Session;
 use super::settings::Settings;
 use super::stream::Stream;
 use super::{CAT, offers};
-use crate::elements::device::error_message;
+use crate::elements::device::{error_message, ready_waker};
 use crate::elements::report::{self, CurrentFormat};
 use crate::elements::{AUTHOR, filtered, label, lock};
 use crate::v4l2::{Cause, Error, Opener, Transport, Waker};
@@ -146,10 +146,7 @@ impl ElementImpl for V4l2ColorSink {
 
 impl BaseSinkImpl for V4l2ColorSink {
     fn start(&self) -> Result<(), gst::ErrorMessage> {
-        let waker = self.waker.get_or_try_init(Waker::new);
-        waker
-            .map(Waker::reset)
-            .map_err(|errno| gst::error_msg!(gst::ResourceError::Failed, ("Cannot make an eventfd: {errno}")))
+        ready_waker(&self.waker)
     }
 
     fn stop(&self) -> Result<(), gst::ErrorMessage> {
@@ -182,9 +179,8 @@ impl BaseSinkImpl for V4l2ColorSink {
         let is_settled = |structure: &gst::StructureRef| {
             structure.get::<&str>(label::COLORIMETRY).is_ok() || structure.get::<i32>("width").is_ok()
         };
-        let is_progressive = |structure: &gst::StructureRef| {
-            !structure.get::<&str>("interlace-mode").is_ok_and(|mode| mode != "progressive")
-        };
+        let is_progressive =
+            |structure: &gst::StructureRef| !crate::elements::format_caps::is_interlaced(structure);
         let explains = allowed.is_empty()
             && pad.is_active()
             && filter.is_some_and(|filter| {
