@@ -30,11 +30,9 @@ struct Distance {
     millihertz: u64,
 }
 
-/// Lower is better, field by field.
+/// Among the candidates of one field order. Lower is better, field by field.
 #[derive(PartialEq, Eq, PartialOrd, Ord)]
 struct Rank {
-    not_the_requested_format: bool,
-    field: usize,
     label_misfits_format: bool,
     needs_help: bool,
     peer: usize,
@@ -54,7 +52,9 @@ pub struct Preference {
 }
 
 impl Preference {
-    pub fn candidates(&self, offers: &[Offer], peers: &[PeerCaps]) -> Vec<Candidate> {
+    /// Best first: the requested format before any other, and then one field order after the other. Ranking
+    /// a long list of formats takes a while, and the first few are usually enough, so it is done on demand.
+    pub fn candidates(&self, offers: &[Offer], peers: &[PeerCaps]) -> impl Iterator<Item = Candidate> {
         let wanted = if self.field == Field::Any { self.current.field } else { self.field };
         let mut fields = vec![wanted];
         for field in [
@@ -69,28 +69,39 @@ impl Preference {
                 fields.push(field);
             }
         }
+        let groups = [true, false]
+            .into_iter()
+            .flat_map(move |is_requested| fields.clone().into_iter().map(move |field| (is_requested, field)));
+        groups.flat_map(move |(is_requested, field)| {
+            let offers = offers.iter().filter(|offer| {
+                self.pixelformat.is_none_or(|fourcc| fourcc == offer.fourcc) == is_requested
+                    && (field == wanted || format_caps::has_pixels(&format_caps::row_of(offer.fourcc)))
+            });
+            self.ranked(offers, peers, field)
+        })
+    }
+
+    fn ranked<'a>(
+        &self,
+        offers: impl Iterator<Item = &'a Offer>,
+        peers: &[PeerCaps],
+        field: Field,
+    ) -> Vec<Candidate> {
         let mut ranked = Vec::new();
-        for (offer, (peer_index, peer)) in
-            offers.iter().flat_map(|offer| peers.iter().enumerate().map(move |peer| (offer, peer)))
-        {
+        for offer in offers {
             let row = format_caps::row_of(offer.fourcc);
-            let media = format_caps::media(&row);
-            let is_current = offer.fourcc == self.current.fourcc;
-            // The current format stays, but not against a native one that downstream has named.
-            let stays = is_current && !(row.is_repacked() && peer.fixes("format"));
-            for (field_index, &field) in fields.iter().enumerate() {
-                let mut media = media.clone();
-                if format_caps::has_pixels(&row) {
-                    format_caps::state_fields(&mut media, field, &self.source);
-                } else if field_index > 0 {
-                    break;
-                }
+            let mut media = format_caps::media(&row);
+            if format_caps::has_pixels(&row) {
+                format_caps::state_fields(&mut media, field, &self.source);
+            }
+            for (peer_index, peer) in peers.iter().enumerate() {
+                // The current format stays, but not against a native one that downstream has named.
+                let stays =
+                    offer.fourcc == self.current.fourcc && !(row.is_repacked() && peer.fixes("format"));
                 let Some((distance, candidate)) = self.nearest_mode(offer, &media, peer, field, stays) else {
                     continue;
                 };
                 let rank = Rank {
-                    not_the_requested_format: self.pixelformat.is_some_and(|fourcc| fourcc != offer.fourcc),
-                    field: field_index,
                     label_misfits_format: !peer.labels.iter().any(|label| label.suits(row.family)),
                     needs_help: !stays && (row.is_repacked() || row.content == Content::Opaque),
                     peer: peer_index,

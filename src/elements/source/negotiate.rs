@@ -41,6 +41,18 @@ enum Miss {
     Color(String),
 }
 
+impl Miss {
+    /// Whether `other` would fail as `tried` did.
+    fn rules_out(&self, tried: &Candidate, other: &Candidate) -> bool {
+        match self {
+            Self::Adjusted => other == tried,
+            Self::Field => other.field == tried.field,
+            Self::Device(Error { cause: Cause::Busy, .. }) => true,
+            Self::Device(_) | Self::Color(_) => other.fourcc == tried.fourcc,
+        }
+    }
+}
+
 struct Timing {
     actual: Option<Rate>,
     /// What the caps say.
@@ -68,34 +80,29 @@ impl Negotiation<'_> {
         }
         let (before, rate_before) = (self.device.format().ok(), self.device.rate());
         // Some devices take nothing but the live format, so that is always worth a last try.
-        let live = before.iter().map(|live| Candidate {
+        let mut live = before.as_ref().map(|live| Candidate {
             fourcc: live.fourcc,
             size: live.size,
             field: live.field,
             rate: rate_before,
             is_rate_listed: false,
         });
-        let mut queue = self.preference.candidates(&offers, &peers);
+        let mut ranked = self.preference.candidates(&offers, &peers).fuse();
         let (mut tried, mut misses): (Vec<Candidate>, Vec<Miss>) = (Vec::new(), Vec::new());
-        let mut last_resort = Some(live);
-        while tried.len() < MAX_ATTEMPTS || last_resort.is_some() {
-            if queue.is_empty() || tried.len() >= MAX_ATTEMPTS {
-                queue =
-                    last_resort.take().into_iter().flatten().filter(|live| !tried.contains(live)).collect();
-            }
-            let Some(&candidate) = queue.first() else { break };
+        loop {
+            let is_open = |other: &Candidate| {
+                !tried.iter().zip(&misses).any(|(tried, miss)| miss.rules_out(tried, other))
+            };
+            let next = (tried.len() < MAX_ATTEMPTS).then(|| ranked.find(is_open)).flatten();
+            let Some(candidate) = next.or_else(|| live.take().filter(|live| !tried.contains(live))) else {
+                break;
+            };
             let miss = match self.attempt(candidate, &offers, &peers) {
                 Ok(Ok(negotiated)) => return Ok(negotiated),
                 Ok(Err(miss)) => miss,
                 Err(error) if error.cause == Cause::Gone => return Err(error.into()),
                 Err(error) => Miss::Device(error),
             };
-            queue.retain(|other| match miss {
-                Miss::Adjusted => *other != candidate,
-                Miss::Field => other.field != candidate.field,
-                Miss::Device(Error { cause: Cause::Busy, .. }) => false,
-                Miss::Device(_) | Miss::Color(_) => other.fourcc != candidate.fourcc,
-            });
             tried.push(candidate);
             misses.push(miss);
         }
