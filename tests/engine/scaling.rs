@@ -66,6 +66,28 @@ fn extreme_ratios_hold_the_contract() {
     }
 }
 
+/// Rounded weights show most between the lowest code and the highest, and the sums are then nearest to overflow.
+#[test]
+fn extreme_codes_hold_the_contract_at_the_heights_of_real_frames() {
+    let heights = [[1080, 720], [1080, 684], [1080, 540], [1080, 224], [720, 1080], [480, 601]];
+    for (mut rng, [height, new_height]) in seeds(60).zip(heights.into_iter().cycle()) {
+        let [from, to] =
+            [&COMMON[..], &["NV12", "RGB"]].map(|names| plain_side(pick(&mut rng, names), Rec709));
+        let size = [68 * new_height / height, new_height];
+        let conversion = scaled(undithered(from, to, 68, height), size, pick(&mut rng, &METHODS));
+        let picture = Picture::from_fn(from.format, 68, height, |_, _, _, max| max * rng.u32(..2));
+        let expected = reference::convert(&conversion, &picture, Scan::Progressive);
+        for mut converter in every_kernel(conversion, Scan::Progressive) {
+            let errors = Errors::against(
+                &conversion,
+                &expected,
+                &picture.converted(&mut converter, Scan::Progressive),
+            );
+            assert!(errors.meet_contract(), "{converter}: {errors:?}");
+        }
+    }
+}
+
 #[test]
 fn opaque_and_premultiplied_frames_hold_the_contract() {
     for mut rng in seeds(40) {

@@ -35,7 +35,10 @@ on_vivid! {
             bars_at(&run.pull().picture(), 50)
         };
         let expected = bars("RGB3");
-        for format in ["BA81", "GBRG", "GRBG", "RGGB", "BG10", "GB12", "RG16"] {
+        let listing = v4l2_ctl(NODES[0], "--list-formats");
+        let formats: Vec<&str> = listing.lines().filter(|line| line.contains("Bayer")).filter_map(|line| line.split('\'').nth(1)).collect();
+        assert!(formats.len() >= 16, "four orders at four depths: {listing}");
+        for format in formats {
             let found = bars(format);
             assert!(found.as_flattened().iter().zip(expected.as_flattened()).all(|(a, b)| a.abs_diff(*b) <= 1), "{format}: {found:?}");
         }
