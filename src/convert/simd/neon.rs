@@ -395,12 +395,12 @@ impl Words for NeonWords {
             // SAFETY: NEON instructions, on registers alone.
             unsafe {
                 std::arch::asm!(
-                    "umull {low}.8h, {a}.8b, {x}.8b",
-                    "umull2 {high}.8h, {a}.16b, {x}.16b",
-                    "umlal {low}.8h, {b}.8b, {y}.8b",
-                    "umlal2 {high}.8h, {b}.16b, {y}.16b",
-                    "umlal {low}.8h, {c}.8b, {z}.8b",
-                    "umlal2 {high}.8h, {c}.16b, {z}.16b",
+                    "umull {low:v}.8h, {a:v}.8b, {x:v}.8b",
+                    "umull2 {high:v}.8h, {a:v}.16b, {x:v}.16b",
+                    "umlal {low:v}.8h, {b:v}.8b, {y:v}.8b",
+                    "umlal2 {high:v}.8h, {b:v}.16b, {y:v}.16b",
+                    "umlal {low:v}.8h, {c:v}.8b, {z:v}.8b",
+                    "umlal2 {high:v}.8h, {c:v}.16b, {z:v}.16b",
                     low = out(vreg) low, high = out(vreg) high,
                     a = in(vreg) a[i], b = in(vreg) b[i], c = in(vreg) c[i],
                     x = in(vreg) x, y = in(vreg) y, z = in(vreg) z,
