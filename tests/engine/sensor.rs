@@ -98,6 +98,18 @@ fn a_raw_sensor_reaches_screens_and_encoders_in_words() {
 }
 
 #[test]
+fn the_fused_loops_decline_to_write_a_mosaic() {
+    for format in BAYER_FORMATS {
+        let side = plain_side(format.name, Raw);
+        let conversion = undithered(side, side, 64, 64);
+        assert!(
+            Converter::with_backend(conversion, Scan::Progressive, Tier::choose().unwrap(), Backend::Fused)
+                .is_none()
+        );
+    }
+}
+
+#[test]
 fn clipped_highlights_stay_neutral() {
     let conversion = undithered(plain_side("grbg10le", Raw), plain_side("RGB", Raw), 40, 6);
     let clipped = Picture::from_fn(conversion.input.format, 40, 6, |_, _, _, max| max);

@@ -36,7 +36,8 @@ on_vivid! {
         };
         let expected = bars("RGB3");
         let listing = v4l2_ctl(NODES[0], "--list-formats");
-        let formats: Vec<&str> = listing.lines().filter(|line| line.contains("Bayer")).filter_map(|line| line.split('\'').nth(1)).collect();
+        let lines = listing.lines().filter(|line| line.contains("Bayer"));
+        let formats: Vec<&str> = lines.filter_map(|line| line.split('\'').nth(1)).collect();
         assert!(formats.len() >= 16, "four orders at four depths: {listing}");
         for format in formats {
             let found = bars(format);

@@ -161,7 +161,10 @@ impl<S: IntegerSimd> RowJob<'_, S> {
                             chroma_terms(&lines, IS_RGB, inlined!(|bytes: S::Words| bytes.shr_unsigned(8)));
                         let left = each!([0 1], |c| odd[c].preceded_by(before[c]));
                         before = odd;
-                        each!([0 1], |c| pairs[c].wrapping_add(pairs[c]).wrapping_add(left[c].wrapping_sub(odd[c])).shl(6 - LINES as i32))
+                        each!([0 1], |c| {
+                            let sum = pairs[c].wrapping_add(pairs[c]).wrapping_add(left[c].wrapping_sub(odd[c]));
+                            sum.shl(6 - LINES as i32)
+                        })
                     } else {
                         each!([0 1], |c| pairs[c].shl(7 - LINES as i32))
                     };

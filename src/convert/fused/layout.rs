@@ -76,7 +76,6 @@ pub enum Bytes444 {
 }
 
 #[derive(Clone, Copy)]
-
 pub enum Layout {
     Bytes444(Bytes444),
     /// Chroma on every second pixel.

@@ -39,7 +39,11 @@ impl Plan {
         let Affine { input, output, dithers, .. } = affine;
         let (from, to, Codes { width, height, .. }) =
             (Layout::of(input.format)?, Layout::of(output.format)?, output);
-        if !(BLOCK..=MAX_DIMENSION).contains(&width) || width % 2 != 0 || height > MAX_DIMENSION {
+        if !(BLOCK..=MAX_DIMENSION).contains(&width)
+            || width % 2 != 0
+            || height > MAX_DIMENSION
+            || output.format.mosaic.is_some()
+        {
             return None;
         }
         let light = match nonlinear {

@@ -82,7 +82,7 @@ pub struct Codes {
     pub is_computed: bool,
     /// Whether that came straight from `Levels` or `Demosaic`.
     pub is_from_sensor: bool,
-    /// Whether any alpha has been seen to be at its maximum.
+    /// Whether a scaler has seen that all of the alpha is at its maximum.
     pub is_opaque: bool,
 }
 

@@ -22,6 +22,7 @@ mod scale_bytes;
 mod scale_floats;
 mod scale_horizontal;
 mod scale_vertical;
+mod scale_words;
 mod stages;
 mod unpack;
 mod words;

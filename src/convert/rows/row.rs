@@ -82,7 +82,7 @@ impl Row {
         (cast_slice_mut(&mut self.lines), MARGIN / size_of::<T>())
     }
 
-    /// Repeats the first and the last sample as far as a chroma filter reaches.
+    /// Repeats the first and the last sample as far as a chroma filter reaches, or the one that halves a row.
     pub fn repeat_edges(&mut self) {
         fn repeat<T: Pod>(lanes: &mut [T], count: usize) {
             const REACH: usize = 4;

@@ -120,7 +120,7 @@ impl<S: IntegerSimd> Job<'_, S> {
                         Correction::Gain(gain) => ([0; MAX_TAPS], simd.splat_word(gain)),
                         Correction::Residual(residual, gain) => (residual, simd.splat_word(gain)),
                     };
-                                        // Packed rows need no zip, and so are taken one at a time.
+                    // Packed rows need no zip, and so are taken one at a time.
                     let terms = if $is_packed { taps } else { distance };
                     let mut pairs = [([chunks.of_tap(0); 2], [[0; 2]; 2]); TAPS];
                     for tap in 0..terms {
@@ -128,7 +128,7 @@ impl<S: IntegerSimd> Job<'_, S> {
                         let factors = each!([0 1], |part| each!([0 1], |member| [weights.weights, residual][part][members[member]]));
                         pairs[tap] = (each!([0 1], |member| chunks.of_tap(members[member].min(taps - 1))), factors);
                     }
-let (middle, zero) = (simd.splat_word((-128 * weights.total) as i16), simd.splat_word(0));
+                    let (middle, zero) = (simd.splat_word((-128 * weights.total) as i16), simd.splat_word(0));
                     let mut results = outputs.iter_mut();
                     let results = each!($outputs, |_output| {
                         let bytes = results.next().expect("the stage has these outputs").lanes_mut::<u8>();
@@ -137,10 +137,10 @@ let (middle, zero) = (simd.splat_word((-128 * weights.total) as i16), simd.splat
                     for index in 0..count {
                         // For each half: the sums with the weights, and those with the residual.
                         let mut sums = [[[middle; 2], [zero; 2]]; 2];
-                                                for (rows, factors) in &pairs[..terms] {
+                        for (rows, factors) in &pairs[..terms] {
                             let pair = each!([0 1], |member| &rows[member][index]);
                             pair[..2 - usize::from($is_packed)].iter().for_each(inlined!(|chunk| simd.prefetch(*chunk, ahead)));
-each!([0 1], |half| {
+                            each!([0 1], |half| {
                                 let [own, other] = each!([0 1], |row| simd.load_words(bytes(pair[row], 32 * half)));
                                 sums[half] = each!([0 1], |part| {
                                     let products = match $is_packed {
@@ -158,7 +158,8 @@ each!([0 1], |half| {
                         let $order = order;
                         let made: [[S::Words; $vectors]; _] = $made;
                         each!($outputs, |output| {
-                            (0..$vectors).for_each(inlined!(|at| made[output][at].store(bytes_mut(&mut results[output][index], 32 * at))))
+                            let result = &mut results[output][index];
+                            (0..$vectors).for_each(inlined!(|at| made[output][at].store(bytes_mut(result, 32 * at))))
                         });
                     }
                 })

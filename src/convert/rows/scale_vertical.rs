@@ -184,7 +184,9 @@ impl<S: IntegerSimd> Job<S> {
                         for (rows, weights) in pairs {
                             each!([0 1], |row| simd.prefetch(&rows[row][index], ahead));
                             sums = each!([0 1], |at| {
-                                let [upper, lower] = each!([0 1], |row| centred(simd, simd.load_words(bytes(&rows[row][index], 32 * at)) & mask));
+                                let [upper, lower] = each!([0 1], |row| {
+                                    centred(simd, simd.load_words(bytes(&rows[row][index], 32 * at)) & mask)
+                                });
                                 let products = upper.weigh_words(lower, *weights);
                                 each!([0 1], |part| sums[at][part].add_i32(products[part]))
                             });

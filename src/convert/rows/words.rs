@@ -3,16 +3,15 @@
 use std::array::from_fn;
 use std::sync::Arc;
 
-use super::frame_rows::{NewRows, Prefetch};
 use super::graph::{Call, Graph, Port};
 use super::matrix::Sum;
 use super::pack::{Feed, pack_row};
 use super::packing::Packing;
 use super::row::Row;
-use super::scale_horizontal::Pass;
+
 use super::stages::{Ports, Source, Stages};
 use super::unpack::unpack_row;
-use super::{chroma_words, demosaic, levels, lut, matrix, scale_horizontal, scale_vertical};
+use super::{chroma_words, demosaic, levels, lut, matrix, scale_words};
 use crate::color::Levels;
 use crate::convert::conversion::Demosaic;
 use crate::convert::format::Coding;
@@ -102,54 +101,9 @@ impl<S: IntegerSimd> Stages for WordStages<S> {
         graph: &mut Graph,
         source: &Source,
         components: &[(usize, Port)],
-        [horizontal, vertical]: [FilterBank; 2],
+        filters: [FilterBank; 2],
     ) -> Option<Vec<Port>> {
-        let (simd, codes) = (self.0, &source.codes);
-        // Words lose their lowest bit between the two passes, so a flat colour of 16 bits would not stay.
-        let fits =
-            |&(component, _): &(usize, Port)| codes.bits(component) < 16 || !codes.is_stored(component);
-        let across = scale_horizontal::Filter::new(&horizontal, vertical.has_negative_taps())
-            .filter(|_| components.iter().all(fits))?;
-        let rows = scale_vertical::add_stages(simd, graph, source, components, &vertical, horizontal.inputs)?;
-        let limits = |component: usize| {
-            source
-                .limits(component)
-                .map(|code| (codes.word_levels(component).zero + code * codes.code_size(component)) as u16)
-        };
-        let planes: Vec<Option<usize>> = components
-            .iter()
-            .map(|&(component, _)| codes.format.fields[component].map(|field| field.plane))
-            .collect();
-        // The passes over the components of one plane share its prefetches.
-        let share = |index: usize| {
-            [&planes[..index], &planes]
-                .map(|some| some.iter().filter(|&&plane| plane == planes[index]).count())
-        };
-        let passes: Vec<_> = (0..components.len())
-            .map(|index| {
-                (
-                    rows[index],
-                    limits(components[index].0),
-                    planes[index].filter(|_| !codes.is_computed),
-                    share(index),
-                )
-            })
-            .collect();
-        let ports: Vec<Port> = rows.iter().map(|&(port, _)| port).collect();
-        if across.reads_margins() {
-            ports.iter().for_each(|&port| graph.repeat_edges(port));
-        }
-        let (new_rows, blocks) =
-            (NewRows::of(&vertical), horizontal.outputs().div_ceil(scale_horizontal::OUTPUTS));
-        Some(graph.add(&ports, vec![blank(horizontal.outputs()); ports.len()], move |call| {
-            let Call { row, inputs, outputs, frame, .. } = call;
-            for (&((port, unit_bits), limits, plane, share), output) in passes.iter().zip(outputs) {
-                let prefetch = plane.map_or_else(Prefetch::default, |plane| {
-                    Prefetch::new(frame.planes[plane], new_rows.after(row), share, blocks)
-                });
-                across.run(simd, &Pass { input: inputs.get(port, row), unit_bits, limits, prefetch }, output);
-            }
-        }))
+        scale_words::add_stages(self.0, graph, source, components, filters)
     }
 
     fn per_pixel(&self, graph: &mut Graph, ports: Ports, list: &Nonlinear<'_>) -> Option<[Port; 3]> {

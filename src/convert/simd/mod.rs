@@ -158,7 +158,7 @@ impl ByteSum {
     /// What the weights may add up to.
     pub const TOTALS: RangeInclusive<u8> = 128..=254;
 
-    /// `None` unless the gain is under a half, and so are the shares of the outer weights.
+    /// `None` unless the gain is under a half, and each outer weight is half of the total at most.
     pub fn new(weights: [u8; 3], gain: f64) -> Option<Self> {
         let total =
             weights.into_iter().try_fold(0, u8::checked_add).filter(|total| Self::TOTALS.contains(total))?;
