@@ -12,7 +12,7 @@ use crate::convert::simd::{IntegerSimd, Words};
 /// Bits of a result from its lowest to the top of the code.
 pub const RESULT_BITS: i32 = 14;
 /// The factor for a gain of 1: from 16 bits to [`RESULT_BITS`], in Q15.
-const UNIT_GAIN: i16 = 8192;
+pub const UNIT_GAIN: i16 = 8192;
 
 /// The most that rounding factors and products adds up to. Dither stays this far from a code's
 /// edges, or it would put noise on black, white and neutral chroma.

@@ -8,14 +8,16 @@ use super::buffers::RowBuffer;
 use super::dispatch::{with, with_pair_reader};
 use super::layout::Pairs;
 use super::loops::{PixelSource, Pixels, RowJob, each_block};
+use super::matrix::{MatrixRow, PARITIES, UNIT_GAIN};
 use super::read::{PairRow, ReadPair};
+use super::write::{WriteBytes, interleave};
 use crate::convert::conversion::Demosaic;
 use crate::convert::frame::Planes;
 use crate::convert::kernel::Input;
 use crate::convert::plan::Codes;
 use crate::convert::sensor::demosaic::{self, REACH, columns_beyond, mirrored};
 use crate::convert::sensor::levels::RowLevels;
-use crate::convert::simd::{InputRow, IntegerSimd};
+use crate::convert::simd::{InputRow, IntegerSimd, Words};
 
 const TAPS: usize = 2 * REACH + 1;
 
@@ -87,6 +89,27 @@ impl<'frame> MosaicFrame<'frame> {
 }
 
 impl<S: IntegerSimd> RowJob<'_, S> {
+    /// For a matrix that changes nothing. Packing then does the clipping.
+    pub fn write_demosaiced(self, source: Demosaiced<'_>, mut writer: impl WriteBytes<S>) {
+        let simd = self.simd;
+        vectorize!(simd, {
+            let order = simd.load_words(interleave());
+            let offsets = each!([0 1], |parity| {
+                // The offsets were made for samples around the middle code, with one bit less.
+                let offset = MatrixRow::new(simd, &self.coefficients[0], self.row, PARITIES[parity]).offset_by(simd.splat_word(-UNIT_GAIN));
+                offset.wrapping_add(offset)
+            });
+            each_block!(self, |x| {
+                let rgb = source.rgb::<S, false>(simd, x);
+                let [r, g, b] = each!([0 1 2], |c| {
+                    let [even, odd] = each!([0 1], |parity| rgb[parity][c].saturating_add(offsets[parity]).shr_signed(7));
+                    even.pack_bytes(odd).shuffle(order)
+                });
+                writer.write(simd, x, [r, g, b, simd.splat_word(-1)]);
+            });
+        });
+    }
+
     fn level(self, reader: impl ReadPair<S>, levels: RowLevels, columns: &mut Columns) {
         let (simd, rows) = (self.simd, &mut *columns);
         vectorize!(simd, {
@@ -112,17 +135,24 @@ pub struct Demosaiced<'a> {
 impl<S: IntegerSimd> PixelSource<S> for Demosaiced<'_> {
     #[inline(always)]
     fn pixels(&mut self, simd: S, x: usize) -> Pixels<S::Words> {
+        Pixels { samples: self.rgb::<S, true>(simd, x), alpha: None }
+    }
+}
+
+impl Demosaiced<'_> {
+    #[inline(always)]
+    fn rgb<S: IntegerSimd, const DEVELOPS: bool>(&self, simd: S, x: usize) -> [[S::Words; 3]; 2] {
         let at = identity(inlined!(
             |row: usize, parity: usize, words: isize| self.rows[row][parity].load_near(simd, x, words)
         ));
         // Branches that never change within a row cost less than eight copies of each kernel.
         let colours = match (self.is_mhc, self.starts_green) {
-            (true, true) => demosaic::block::<S, true, true>(simd, at),
-            (true, false) => demosaic::block::<S, true, false>(simd, at),
-            (false, true) => demosaic::block::<S, false, true>(simd, at),
-            (false, false) => demosaic::block::<S, false, false>(simd, at),
+            (true, true) => demosaic::block::<S, true, true, DEVELOPS>(simd, at),
+            (true, false) => demosaic::block::<S, true, false, DEVELOPS>(simd, at),
+            (false, true) => demosaic::block::<S, false, true, DEVELOPS>(simd, at),
+            (false, false) => demosaic::block::<S, false, false, DEVELOPS>(simd, at),
         };
         let reversed = each!([0 1], |parity| each!([2 1 0], |c| colours[parity][c]));
-        Pixels { samples: if self.has_red { colours } else { reversed }, alpha: None }
+        if self.has_red { colours } else { reversed }
     }
 }

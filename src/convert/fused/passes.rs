@@ -10,7 +10,7 @@ use super::light::GamutLine;
 use super::loops::{
     Buffering, ChromaAlone, Downsampled, LumaAlone, PixelSource, RowJob, Source444, Upsampled, WithAlpha,
 };
-use super::matrix::sparsity;
+use super::matrix::{is_unit, sparsity};
 use super::mosaic::MosaicFrame;
 use super::packed_pixels::PackedPixels;
 use super::read::{Blended, PairRow, PlanarRows, QuadRow, SemiPlanarRows, TripleRow};
@@ -72,13 +72,15 @@ impl<'a, S: IntegerSimd> Passes<'a, S> {
     }
 
     fn computed_line(&self, line: usize, band: &mut Band<'_>, scratch: &mut Scratch) {
-        if let Plan { light: None, output: Layout::Bytes444(full), sparsity: sparsity::DIAGONAL, .. } =
-            self.plan
+        if let Plan { light: None, output: Layout::Bytes444(full), coefficients, .. } = self.plan
             && let (Some(mosaic), Some(ring)) = (&self.mosaic, &mut scratch.mosaic)
+            && (0..3).all(|c| {
+                is_unit(coefficients[c].factors, c) && coefficients[c].offsets == coefficients[0].offsets
+            })
         {
             let (job, source) = (self.job(line), mosaic.pixels(self.job(line), ring));
             return with_byte_writer!(self.plan.store_hint, band, full, line, |writer| job
-                .convert_pixels::<{ sparsity::DIAGONAL }, _>(source, writer));
+                .write_demosaiced(source, writer));
         }
         let slot = self.buffer_rgb(line, scratch);
         self.write_line::<{ sparsity::DIAGONAL }>(&scratch.lines[slot], line, band, &mut scratch.luma);

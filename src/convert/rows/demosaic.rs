@@ -114,7 +114,7 @@ fn in_words<S: IntegerSimd, const IS_MHC: bool, const STARTS_GREEN: bool>(
 
         #[expect(clippy::needless_range_loop, reason = "a block is in every input and output row")]
         for block in 0..blocks {
-            let [even, odd] = demosaic::block::<S, IS_MHC, STARTS_GREEN>(
+            let [even, odd] = demosaic::block::<S, IS_MHC, STARTS_GREEN, true>(
                 simd,
                 inlined!(|row: usize, parity: usize, words: isize| {
                     simd.load_words(bytes(rows[row][parity].get(block), (2 + 2 * words) as usize))

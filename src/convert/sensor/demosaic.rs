@@ -96,10 +96,10 @@ pub fn colours<T: Sample, const IS_MHC: bool>(is_green: bool, at: impl Fn(isize,
     }
 }
 
-/// [`colours`] for 16 even pixels and 16 odd ones, with white at twice [`WORD_WHITE`]. `at` gives the
-/// words of one of five rows, of its even or its odd columns, moved by up to one word.
+/// [`colours`] for 16 even pixels and 16 odd ones. `at` gives the words of one of five rows, of its even or its
+/// odd columns, moved by up to one word. `DEVELOPS` clips the results, and puts white at twice [`WORD_WHITE`].
 #[inline(always)]
-pub fn block<S: IntegerSimd, const IS_MHC: bool, const STARTS_GREEN: bool>(
+pub fn block<S: IntegerSimd, const IS_MHC: bool, const STARTS_GREEN: bool, const DEVELOPS: bool>(
     simd: S,
     at: impl Fn(usize, usize, isize) -> S::Words,
 ) -> [[S::Words; 3]; 2] {
@@ -112,7 +112,7 @@ pub fn block<S: IntegerSimd, const IS_MHC: bool, const STARTS_GREEN: bool>(
         }));
         each!([0 1 2], |c| {
             let value = if IS_MHC && c != usize::from(is_green) { rgb[c].1.clamp(black, white) } else { rgb[c].1 };
-            value.wrapping_add(value)
+            if DEVELOPS { value.wrapping_add(value) } else { rgb[c].1 }
         })
     })
 }
