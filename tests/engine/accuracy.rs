@@ -70,7 +70,15 @@ enum Scene {
 impl Scene {
     fn picture(self, conversion: &Conversion, rng: &mut Rng) -> Picture {
         let Conversion { input, width, height, .. } = *conversion;
-        let Self::Dark(signal) = self else { return Picture::random(input.format, width, height, rng) };
+        let Self::Dark(signal) = self else {
+            // Premultiplied xvYCC is only valid while its colour does not far exceed its alpha.
+            if input.premultiplied && input.colorimetry.encoding.is_extended() {
+                let code =
+                    |component, _, _, max: u32| rng.u32(if component == 3 { max / 4 } else { 0 }..=max);
+                return Picture::from_fn(input.format, width, height, code);
+            }
+            return Picture::random(input.format, width, height, rng);
+        };
         Picture::from_fn(input.format, width, height, |component, _, _, max| {
             let (zero, span) = formulas::levels(input.colorimetry, component, max.count_ones());
             match component {
@@ -291,8 +299,9 @@ fn wide_gamut_and_hdr_reach_displays_and_encoders_the_fast_way() {
         (Transfer::Pq, ToneMap::Perceptual),
         (Transfer::Hlg, ToneMap::Perceptual),
     ];
+    let clipped = outputs[1..3].iter().map(|&output| ((Transfer::Pq, ToneMap::Clip), output));
     for ((transfer, tone_map), (name, colorspace)) in
-        curves.into_iter().flat_map(|curve| outputs.map(|output| (curve, output)))
+        curves.into_iter().flat_map(|curve| outputs.map(|output| (curve, output))).chain(clipped)
     {
         let input = side("P010_10LE", Colorimetry { transfer, ..Colorspace::Bt2020.defaults(Family::Ycbcr) });
         let mut conversion = undithered(input, plain_side(name, colorspace), 600, 32);

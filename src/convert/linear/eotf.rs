@@ -14,9 +14,10 @@ use crate::convert::plan::Codes;
 use crate::convert::simd::{Floats, IntegerSimd, Portable, Simd, WORD_BIAS};
 
 /// PQ's light is (x P(x) / Q(x))^2, from the constant terms up. Q ends in x^4. They are a minimax fit, within
-/// 3e-5 of the light plus 1e-5 cd/m2. The error is relative, since components cancel at any level.
-const PQ_NUMERATOR: [f64; 5] = [0.000_943_550_79, 0.133_703_02, 0.467_777_77, 0.253_221_34, 0.212_041_92];
-const PQ_DENOMINATOR: [f32; 4] = [0.014_680_912, 3.379_041_4, -1.243_364_9, -2.082_684_5];
+/// 4e-5 of the light plus 2e-5 cd/m2, since components cancel at any level. Without a tone curve the brightest
+/// count in full, so the error is also under 0.04 cd/m2.
+const PQ_NUMERATOR: [f64; 5] = [0.000_987_893, 0.137_802_333, 0.478_606_136, 0.253_631_417, 0.215_683_736];
+const PQ_DENOMINATOR: [f32; 4] = [0.015_505_932, 3.481_305_8, -1.363_377_3, -2.046_721_2];
 const TOED_TERMS: usize = 7;
 /// This is taken off the polynomial's variable, which keeps its terms small.
 const CENTRE: f32 = 0.5;
