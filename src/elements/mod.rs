@@ -71,6 +71,13 @@ fn strings<'a>(structure: &'a gst::StructureRef, field: &str) -> Vec<&'a str> {
     choices(structure, field).iter().filter_map(|value| value.get().ok()).collect()
 }
 
+/// The template of an element's one pad in that direction.
+fn pad_template(direction: gst::PadDirection, caps: &gst::Caps) -> gst::PadTemplate {
+    let name = if direction == gst::PadDirection::Src { "src" } else { "sink" };
+    gst::PadTemplate::new(name, direction, gst::PadPresence::Always, caps)
+        .expect("the template is well formed")
+}
+
 fn filtered(caps: gst::Caps, filter: Option<&gst::Caps>) -> gst::Caps {
     match filter {
         Some(filter) => filter.intersect_with_mode(&caps, gst::CapsIntersectMode::First),

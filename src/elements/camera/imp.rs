@@ -18,7 +18,7 @@ use crate::elements::device::error_message;
 use crate::elements::report::{self, CurrentFormat};
 use crate::elements::source::V4l2ColorSrc;
 use crate::elements::values::Target;
-use crate::elements::{AUTHOR, format_caps, typed};
+use crate::elements::{AUTHOR, format_caps, pad_template, typed};
 use crate::v4l2::{self, Device, Direction, VIRTUAL_PATH};
 
 /// The source's own properties, besides `assume-*`, that the camera has too.
@@ -239,15 +239,8 @@ impl ElementImpl for V4l2ColorCamera {
     }
 
     fn pad_templates() -> &'static [gst::PadTemplate] {
-        static TEMPLATES: Lazy<[gst::PadTemplate; 1]> = Lazy::new(|| {
-            [gst::PadTemplate::new(
-                "src",
-                gst::PadDirection::Src,
-                gst::PadPresence::Always,
-                &super::template(),
-            )
-            .expect("the template is well formed")]
-        });
+        static TEMPLATES: Lazy<[gst::PadTemplate; 1]> =
+            Lazy::new(|| [pad_template(gst::PadDirection::Src, &super::template())]);
         &*TEMPLATES
     }
 

@@ -21,7 +21,7 @@ use super::state::State;
 use super::{CAT, caps, metas, sensor};
 use crate::convert::{Conversion, SensorLevels};
 use crate::elements::report::{self, CurrentFormat};
-use crate::elements::{AUTHOR, allocation, drm, lock};
+use crate::elements::{AUTHOR, allocation, drm, lock, pad_template};
 
 /// What lasts from one negotiation to the next.
 #[derive(Default)]
@@ -116,10 +116,8 @@ impl ElementImpl for V4l2ColorConvert {
 
     fn pad_templates() -> &'static [gst::PadTemplate] {
         static TEMPLATES: Lazy<[gst::PadTemplate; 2]> = Lazy::new(|| {
-            [("sink", gst::PadDirection::Sink), ("src", gst::PadDirection::Src)].map(|(name, direction)| {
-                gst::PadTemplate::new(name, direction, gst::PadPresence::Always, &caps::template(direction))
-                    .expect("the template is well formed")
-            })
+            [gst::PadDirection::Sink, gst::PadDirection::Src]
+                .map(|direction| pad_template(direction, &caps::template(direction)))
         });
         &*TEMPLATES
     }

@@ -21,7 +21,7 @@ use crate::elements::device::{
 };
 use crate::elements::report::{self, CurrentFormat};
 use crate::elements::values::DeviceFlags;
-use crate::elements::{AUTHOR, filtered, lock, typed};
+use crate::elements::{AUTHOR, filtered, lock, pad_template, typed};
 use crate::v4l2::{self, Cause, ControlId, ControlValue, Device, Error, Opener, Waker};
 
 const URI_SCHEME: &str = "v4l2color";
@@ -251,15 +251,8 @@ impl ElementImpl for V4l2ColorSrc {
     }
 
     fn pad_templates() -> &'static [gst::PadTemplate] {
-        static TEMPLATES: Lazy<[gst::PadTemplate; 1]> = Lazy::new(|| {
-            [gst::PadTemplate::new(
-                "src",
-                gst::PadDirection::Src,
-                gst::PadPresence::Always,
-                &offers::template(),
-            )
-            .expect("the template is well formed")]
-        });
+        static TEMPLATES: Lazy<[gst::PadTemplate; 1]> =
+            Lazy::new(|| [pad_template(gst::PadDirection::Src, &offers::template())]);
         &*TEMPLATES
     }
 

@@ -58,7 +58,7 @@ pub struct AdapterImp {
 }
 
 fn is_interlaced(caps: &gst::Caps) -> bool {
-    caps.iter().any(crate::elements::format_caps::is_interlaced)
+    caps.iter().any(format_caps::is_interlaced)
 }
 
 impl Adapter {

@@ -18,7 +18,7 @@ use super::stream::Stream;
 use super::{CAT, offers};
 use crate::elements::device::{error_message, ready_waker};
 use crate::elements::report::{self, CurrentFormat};
-use crate::elements::{AUTHOR, filtered, label, lock};
+use crate::elements::{AUTHOR, filtered, label, lock, pad_template};
 use crate::v4l2::{Cause, Error, Opener, Transport, Waker};
 
 /// `session` is locked before `stream`. Neither is held during a wait, or while the application is called.
@@ -107,15 +107,8 @@ impl ElementImpl for V4l2ColorSink {
     }
 
     fn pad_templates() -> &'static [gst::PadTemplate] {
-        static TEMPLATES: Lazy<[gst::PadTemplate; 1]> = Lazy::new(|| {
-            [gst::PadTemplate::new(
-                "sink",
-                gst::PadDirection::Sink,
-                gst::PadPresence::Always,
-                &offers::template(),
-            )
-            .expect("the template is well formed")]
-        });
+        static TEMPLATES: Lazy<[gst::PadTemplate; 1]> =
+            Lazy::new(|| [pad_template(gst::PadDirection::Sink, &offers::template())]);
         &*TEMPLATES
     }
 
