@@ -4,13 +4,13 @@ use super::BLOCK;
 use super::dispatch::{with, with_byte_writer, with_chroma_writer};
 use super::layout::{Bytes444, Chroma, Layout, Pairs};
 use super::loops::{ChromaSource, PixelSource, Pixels, RowJob, each_block};
-use super::matrix::{self, Coefficients, Columns, MatrixRow, RESULT_BITS, sparsity};
+use super::matrix::{self, Coefficients, Columns, MatrixRow, sparsity};
 use super::write::{BytePairs, Packed422, PlanarPairs, Quads, SemiPlanar, Triples, WordPairs};
 use crate::convert::conversion::MAX_DIMENSION;
 use crate::convert::format::ALPHA;
 use crate::convert::frame::Band;
 use crate::convert::plan::{Affine, Expression};
-use crate::convert::simd::{IntegerSimd, StoreHint, Words, bytes, centred};
+use crate::convert::simd::{IntegerSimd, StoreHint, Words, bytes};
 
 pub struct Ending {
     layout: Layout,
@@ -71,10 +71,7 @@ impl Ending {
             let luma = MatrixRow::new(simd, &self.coefficients[0], line, Columns::All);
             each_block!(job, |x| {
                 let Pixels { samples, .. } = rows.pixels(simd, x);
-                let [early, late] = each!([0 1], |half| {
-                    let [first, second, third] = each!([0 1 2], |c| centred(simd, samples[half][c]));
-                    luma.apply(Some(first), Some([second, third])).shr_signed(RESULT_BITS - 8)
-                });
+                let [early, late] = each!([0 1], |half| job.luma::<WordRows<'_>>(&luma, samples[half]));
                 target.store_block(simd, x, [early.pack_bytes(late).swap_middle()]);
             });
         });

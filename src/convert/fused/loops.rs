@@ -184,7 +184,11 @@ impl<S: IntegerSimd> RowJob<'_, S> {
     }
 
     #[inline(always)]
-    fn luma<P: PixelSource<S>>(&self, matrix_row: &MatrixRow<S::Words>, samples: [S::Words; 3]) -> S::Words {
+    pub fn luma<P: PixelSource<S>>(
+        &self,
+        matrix_row: &MatrixRow<S::Words>,
+        samples: [S::Words; 3],
+    ) -> S::Words {
         let [first, second, third] = each!([0 1 2], |c| centred(self.simd, samples[c]));
         let others = if P::IS_LUMA_ALONE { None } else { Some([second, third]) };
         matrix_row.apply(Some(first), others).shr_signed(RESULT_BITS - self.depth)

@@ -96,7 +96,8 @@ impl<S: IntegerSimd> RowJob<'_, S> {
             let order = simd.load_words(interleave());
             let offsets = each!([0 1], |parity| {
                 // The offsets were made for samples around the middle code, with one bit less.
-                let offset = MatrixRow::new(simd, &self.coefficients[0], self.row, PARITIES[parity]).offset_by(simd.splat_word(-UNIT_GAIN));
+                let row = MatrixRow::new(simd, &self.coefficients[0], self.row, PARITIES[parity]);
+                let offset = row.offset_by(simd.splat_word(-UNIT_GAIN));
                 offset.wrapping_add(offset)
             });
             each_block!(self, |x| {

@@ -29,9 +29,6 @@ impl Plan {
     fn after_unpacking(ops: &[Op], mosaic: Option<Mosaic>) -> Option<Self> {
         // On a linear-light path, `affine` is the step after the output's curve.
         let (first, affine, nonlinear) = match Affine::of(ops) {
-            Some(affine) if mosaic.is_some() => {
-                (affine.resample, affine.with_input_levels(DEVELOPED_LEVELS), None)
-            }
             Some(affine) => (affine.resample, affine, None),
             None => Nonlinear::of(ops)
                 .map(|list| (list.resample, list.ending.with_input_levels(Lut::LEVELS), Some(list)))?,
@@ -92,9 +89,10 @@ impl Plan {
         let is_to_byte_planes = matches!(to, Layout::Subsampled { luma, .. } if luma.stride == 2);
         let single_pass = match from {
             _ if computes_rgb => None,
-            Layout::Bytes444(_) => Decimate::new(&affine, coefficients, siting(to_chroma.to))
-                .filter(|_| is_own_mean && is_subsampled(to) && output.format.depth() == 8)
-                .map(SinglePass::Decimate),
+            Layout::Bytes444(_) if is_own_mean && is_subsampled(to) && output.format.depth() == 8 => {
+                Decimate::new(&affine, coefficients, siting(to_chroma.to)).map(SinglePass::Decimate)
+            }
+            Layout::Bytes444(_) => None,
             _ if is_unit != [true; 3] => None,
             _ if is_to_byte_planes => {
                 Unpack::new(input.format, output.format).filter(|_| is_own_mean).map(SinglePass::Unpack)
@@ -104,7 +102,7 @@ impl Plan {
                 .map(SinglePass::Pack),
         };
         let is_nearest = first.resampler == ChromaResampler::Nearest;
-        let buffers = computes_rgb || matches!(from, Layout::Bytes444(_));
+        let buffers = computes_rgb || matches!(from, Layout::Bytes444(_)) && single_pass.is_none();
         let has_444 = [from, to].iter().any(|layout| matches!(layout, Layout::Bytes444(_)));
         Some(Self {
             copies: (!has_444).then(|| Copies::new(&affine)),

@@ -49,7 +49,8 @@ impl Affine {
         for source in (0..3).filter(|&source| !input.is_computed && input.format.fields[source].is_none()) {
             matrix.0.iter_mut().for_each(|row| row[source] = 0.0);
         }
-        Some(Self { input, resample, matrix, dithers, output })
+        let affine = Self { input, resample, matrix, dithers, output };
+        Some(if input.is_computed { affine.with_input_levels(input.levels(0)) } else { affine })
     }
 
     /// For computed R'G'B' that has these levels, and not 0 to 1.

@@ -70,10 +70,8 @@ impl Plan {
             (input, ops) = (input.developed(T::SENSOR_LEVELS), rest);
         }
         let affine = loop {
-            match Affine::after(input, ops) {
-                Some(affine) if input.is_computed => break affine.with_input_levels(input.levels(0)),
-                Some(affine) => break affine,
-                None => {}
+            if let Some(affine) = Affine::after(input, ops) {
+                break affine;
             }
             let (list, rest) = Nonlinear::first_in(input, ops)?;
             let source = Source { ports, codes: input, resample: list.resample, needs_full_precision: true };

@@ -18,7 +18,7 @@ pub struct Slot {
 }
 
 impl Slot {
-    fn new(component: usize, field: Field) -> Self {
+    pub fn new(component: usize, field: Field) -> Self {
         let byte = (field.shift + field.bits).div_ceil(8).max(2) - 2;
         let msb_padding = (16 + 8 * byte - field.shift - field.bits) as i32;
         Self { component, byte: byte as u8, msb_padding, mask: u16::MAX << (16 - field.bits) }

@@ -9,6 +9,7 @@ use std::sync::Arc;
 
 use super::frame_rows::{CHUNK, Chunks};
 use super::graph::{Call, Graph, Port, Window};
+use super::packing::Slot;
 use super::row::{BLOCK, Row};
 use super::scale_byte_weights::ByteWeights;
 use super::scale_bytes::{self, ByteLayout};
@@ -90,9 +91,8 @@ impl WordLayout {
         format
             .fields_in(own.plane)
             .for_each(|(member, field)| components[field.shift as usize / 16] = member);
-        let (shift, row_bytes) = (own.shift % 16, format.plain_row_bytes(own.plane, codes.width));
-        let field =
-            WordField { mask: (own.max_code() << shift) as u16, msb_padding: (16 - shift - own.bits) as i32 };
+        let (slot, row_bytes) = (Slot::new(component, own), format.plain_row_bytes(own.plane, codes.width));
+        let field = WordField { mask: slot.placed_mask(), msb_padding: slot.msb_padding };
         let layout = Self { plane: own.plane, row_bytes, field, components, outputs };
         (format.coding == Coding::Plain && row_bytes >= CHUNK).then_some(layout)
     }

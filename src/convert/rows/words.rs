@@ -8,7 +8,6 @@ use super::matrix::Sum;
 use super::pack::{Feed, pack_row};
 use super::packing::Packing;
 use super::row::Row;
-
 use super::stages::{Ports, Source, Stages};
 use super::unpack::unpack_row;
 use super::{chroma_words, demosaic, levels, lut, matrix, scale_words};
